@@ -1,0 +1,1 @@
+"""The science: NumPy arrays in, typed records out."""

@@ -1,0 +1,71 @@
+"""What comes out of an estimate. Array fields are named as the columns that they fill."""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+from estimation.telemetry import Flags, Floats, Integers
+
+Status = Literal["measured", "carried", "prior"]
+
+
+@dataclass(frozen=True)
+class SocTrack:
+    """SOC at the given rows of the log. `soc_std` is None for a method with no variance."""
+
+    rows: Integers
+    soc: Floats
+    soc_std: Floats | None
+
+
+@dataclass(frozen=True)
+class DayHealth:
+    """A cell's health as known at the end of one UTC day (`day` counts from 1970).
+
+    None marks a quantity that the method does not estimate.
+    """
+
+    day: int
+    status: Status
+    capacity_ah: float
+    capacity_std_ah: float
+    soh: float
+    usable_capacity_ah: float | None = None
+    usable_capacity_std_ah: float | None = None
+    resistance_ohm: float | None = None
+    resistance_std_ohm: float | None = None
+    current_offset_a: float | None = None
+    current_offset_std_a: float | None = None
+
+
+@dataclass(frozen=True)
+class OcvCurve:
+    """An OCV curve. `observed` marks the SOC range that the data visited."""
+
+    temperature_c: float | None
+    soc: Floats
+    ocv_v: Floats
+    ocv_std_v: Floats
+    observed: Flags
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """What a method makes of one cell's log.
+
+    `checkpoints` maps each day of the log to the method's state at that day's end. Resuming
+    from one gives the same later `health` and checkpoints as an unbroken run. `curve` is the
+    cell's own OCV curve at the end of the log, where its data supports one.
+    """
+
+    soc: SocTrack
+    checkpoints: dict[int, Floats]
+    health: list[DayHealth] = field(default_factory=list)
+    curve: OcvCurve | None = None
+
+
+class EstimationError(ValueError):
+    """The data does not allow an estimate. The message gives the cause and the fix."""
+
+
+class DivergedError(EstimationError):
+    """A filter left the range in which its output means anything."""

@@ -1,0 +1,1 @@
+"""What valid data is: telemetry, result tables and `fleet.toml`."""
