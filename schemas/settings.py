@@ -5,6 +5,7 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
+from schemas.alert_settings import AlertSettings
 from schemas.strict import StrictModel
 
 
@@ -36,6 +37,7 @@ class Settings(StrictModel):
     soc_interval_s: float = Field(default=60.0, ge=0)
     cell_types: dict[str, CellType] = Field(default_factory=dict)
     methods: dict[str, dict[str, bool | float | str]] = Field(default_factory=dict)
+    alerts: AlertSettings = AlertSettings()
 
     def type_of(self, cell_id: str) -> str | None:
         """The name of the first cell type, in the file's order, whose globs match the cell."""
