@@ -1,0 +1,82 @@
+"""The three public ageing tests, each as a log and its reference capacities.
+
+B0005: B. Saha and K. Goebel, NASA Ames, 2007. RW26: B. Bole, C. Kulkarni and M. Daigle,
+NASA Ames, 2014. CS2_35: CALCE, University of Maryland.
+"""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from estimation.telemetry import CellSpec, Floats, Telemetry
+
+
+@dataclass(frozen=True)
+class AgeingSet:
+    """A cell's life. `step` names what the cycler was doing in each row of `log`."""
+
+    name: str
+    spec: CellSpec
+    log: Telemetry
+    step: np.ndarray
+    reference_time_s: Floats
+    reference_capacity_ah: Floats
+
+
+def b0005(data: Path) -> AgeingSet:
+    rows = pl.read_parquet(data / "nasa-b0005" / "telemetry.parquet")
+    tests = pl.read_csv(data / "nasa-b0005" / "reference_capacity.csv", try_parse_dates=True)
+    rows = rows.with_columns(time_s=_seconds(pl.col("timestamp")), step=pl.col("step_type"))
+    spec = CellSpec("lco", 2.0, 2.7, 4.2, reference_c_rate=1.0)
+    tests = tests.with_columns(time_s=_seconds(pl.col("timestamp")))
+    return _assemble("B0005", spec, rows, tests)
+
+
+def cs2_35(data: Path) -> AgeingSet:
+    rows = pl.read_parquet(data / "calce-cs2-35" / "telemetry.parquet")
+    tests = pl.read_csv(data / "calce-cs2-35" / "reference_capacity.csv", try_parse_dates=True)
+    current = pl.col("current_a")
+    step = pl.when(current < -0.5).then(pl.lit("discharge")).otherwise(pl.lit("other"))
+    rows = rows.with_columns(time_s=_seconds(pl.col("timestamp")), step=step)
+    spec = CellSpec("lco", 1.1, 2.7, 4.2, reference_c_rate=1.0)
+    tests = tests.with_columns(time_s=_seconds(pl.col("timestamp")))
+    return _assemble("CS2_35", spec, rows, tests.unique("time_s"))
+
+
+def rw26(data: Path) -> AgeingSet:
+    rows = pl.read_parquet(data / "nasa-rw26" / "RW26.parquet")
+    tests = pl.read_csv(data / "nasa-rw26" / "reference_capacity.csv")
+    began = _seconds(pl.col("date").first().str.to_datetime("%d-%b-%Y %H:%M:%S"))
+    origin_s = rows.select(began - pl.col("time").first()).item()
+    rows = rows.select(
+        time_s=pl.col("time") + origin_s,
+        current_a=-pl.col("current"),
+        voltage_v="voltage",
+        temperature_c="temperature",
+        step="comment",
+    )
+    tests = tests.select(time_s=pl.col("time_s") + origin_s, capacity_ah="capacity_Ah")
+    spec = CellSpec("lco", 2.15, 3.2, 4.2, reference_c_rate=1.0 / 2.15)
+    return _assemble("RW26", spec, rows, tests)
+
+
+def _seconds(timestamp: pl.Expr) -> pl.Expr:
+    return timestamp.dt.epoch("ms") / 1e3
+
+
+def _assemble(name: str, spec: CellSpec, rows: pl.DataFrame, tests: pl.DataFrame) -> AgeingSet:
+    rows = rows.drop_nulls(["current_a", "voltage_v"]).drop_nans(["current_a", "voltage_v"])
+    rows = rows.unique("time_s", keep="first").sort("time_s")
+    tests = tests.sort("time_s")
+    channels = ("time_s", "current_a", "voltage_v", "temperature_c")
+    log = Telemetry(*(rows[c].cast(float).to_numpy(writable=True) for c in channels if c in rows))
+    return AgeingSet(
+        name,
+        spec,
+        log,
+        rows["step"].to_numpy(),
+        tests["time_s"].to_numpy(),
+        tests["capacity_ah"].to_numpy(),
+    )
