@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -61,6 +62,13 @@ class Telemetry:
             None if self.temperature_c is None else self.temperature_c[rows],
             None if self.bms_soc is None else self.bms_soc[rows],
         )
+
+    @classmethod
+    def joined(cls, parts: Sequence[Telemetry]) -> Telemetry:
+        """Logs with the same channels, one after another."""
+        channels = zip(*(vars(part).values() for part in parts), strict=True)
+        arrays: list[Any] = [None if own[0] is None else np.concatenate(own) for own in channels]
+        return cls(*arrays)
 
     def days(self) -> Iterator[tuple[int, slice]]:
         """Each UTC day that has samples, as days since 1970, with its rows."""

@@ -1,0 +1,1 @@
+"""Learn a cell type's model from its telemetry alone."""

@@ -1,0 +1,234 @@
+"""The steps that lead from logs to a `CellModel`."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+from scipy.interpolate import PchipInterpolator
+
+from estimation.cell_model import ROOM_C, SOC_GRID, SOC_POINTS, SOC_STEP, CellModel
+from estimation.chemistry import CHEMISTRIES, typical_ocv
+from estimation.learning.coefficients import Layout
+from estimation.learning.joint import Solution, solve_jointly, young_capacity
+from estimation.learning.sample import Excerpt, sample_cells
+from estimation.learning.scale import BMS_STD, EMPTY_STD, Scale, choose_scale, rescaled
+from estimation.methods.interface import TrainingLog
+from estimation.results import EstimationError
+from estimation.smoother import blocks as col
+from estimation.smoother import state as st
+from estimation.smoother.chain import Head, advance, smooth
+from estimation.smoother.fit import Fit
+from estimation.telemetry import CellSpec, Flags, Floats, Telemetry
+
+ROUND_ITERATIONS = (8, 12)  # Each round first places every piece anew with the model so far.
+KNOT_SPACING_K = 12.0
+REFERENCE_WIDTH_K = 8.0  # The reference temperature is that of the data nearest 25 °C.
+TYPICAL_STEP_V = 0.06  # Volts per C-rate, for logs with no step of current.
+FULL_START_STD, BMS_START_STD = 0.001, 0.015
+MIN_BMS_CHARGE = 0.05  # The spread of charge within a piece that a BMS's scale can be read from.
+NEAR_FULL_SOC = 0.96
+TABLE_STD_V, OCV_FLOOR_V = 0.003, 0.002
+UNSEEN_LENGTH = 0.15  # The model's error reaches the typical curve's this far from any data.
+MIN_SPAN = 0.2  # Data that covers less SOC than this teaches nothing about the curve.
+
+
+def learn_cell_model(
+    logs: Iterable[Telemetry],
+    spec: CellSpec,
+    starts_full: bool = False,
+    ocv_table: tuple[Floats, Floats] | None = None,
+) -> tuple[CellModel, list[TrainingLog]]:
+    """A cell type's model, and a sample of the logs with the SOC that it gives them."""
+    cells = sample_cells(logs, spec)
+    excerpts = [excerpt for cell in cells for excerpt in cell]
+    if not excerpts:
+        raise EstimationError(
+            f"no voltage near {spec.min_voltage_v} to {spec.max_voltage_v} V to learn from; "
+            "check the cell type's voltages and series, and the cells and dates chosen"
+        )
+    bms_capacity_ah = _bms_capacity_ah(excerpts, spec)
+    has_full = starts_full or any(not np.isnan(excerpt.piece.full_c) for excerpt in excerpts)
+    by_bms = bms_capacity_ah is not None and not has_full and ocv_table is None
+
+    layout, prior, model = _starting_point(excerpts, spec, ocv_table)
+    if by_bms and bms_capacity_ah and spec.track_capacity:
+        model = replace(model, capacity_ah=bms_capacity_ah)
+    solution = Solution(model, prior[0], np.empty(0), prior[1])
+    for iterations in ROUND_ITERATIONS:
+        fits, states = _place_pieces(cells, solution.model, spec, starts_full, by_bms)
+        trusted = replace(solution.model, error_v=np.zeros(SOC_POINTS))
+        solution = solve_jointly(
+            fits,
+            replace(solution, model=trusted, states=states),
+            layout,
+            prior,
+            capacity_known=by_bms or not spec.track_capacity,
+            capacities_differ=spec.track_capacity,
+            iterations=iterations,
+        )
+        solution = _centred(solution, fits)
+
+    socs = [
+        st.soc_at(state, fit.piece, solution.model, *_charge_and_time(fit))
+        for fit, state in zip(fits, solution.states, strict=True)
+    ]
+    learnt = _with_errors(solution, np.concatenate(socs), spec, ocv_table)
+    highest = max(soc.max() for soc in socs)
+    full, anchor, scale = 1.0, "full_charge", None
+    if ocv_table is not None:
+        anchor, scale = "ocv_table", Scale(learnt.capacity_ah, EMPTY_STD, "ocv_table")
+    elif by_bms:
+        anchor, scale = "bms_soc", Scale(learnt.capacity_ah, BMS_STD, "bms_soc")
+    elif not has_full and highest > NEAR_FULL_SOC:
+        full, anchor = float(highest), "highest_soc"
+    elif not has_full:
+        anchor = "typical_curve"
+        note = (
+            "The logs hold no full charge and no bms_soc, so capacities rest on a typical "
+            f"{spec.chemistry} curve. A full charge, an ocv_table or bms_soc would sharpen them."
+        )
+        scale = Scale(learnt.capacity_ah, CHEMISTRIES[spec.chemistry].scale_std, anchor, note)
+    if scale is None:
+        scale = choose_scale(rescaled(learnt, full, learnt.capacity_ah), spec, bms_capacity_ah)
+    model = replace(
+        rescaled(learnt, full, scale.capacity_ah),
+        anchor=anchor if anchor == scale.source else f"{anchor}+{scale.source}",
+        scale_std=scale.std,
+        notes=(scale.note,) if scale.note else (),
+    )
+    return model, _training_logs(cells, solution, full, scale.capacity_ah / learnt.capacity_ah)
+
+
+def _charge_and_time(fit: Fit) -> tuple[Floats, Floats]:
+    return fit.piece.blocks[:, col.CHARGE], fit.piece.blocks[:, col.TIME]
+
+
+def _bms_capacity_ah(excerpts: list[Excerpt], spec: CellSpec) -> float | None:
+    """The capacity that the BMS's SOC implies, if it moves with the charge at all."""
+    _, squares, products = np.sum([excerpt.bms for excerpt in excerpts], axis=0)
+    if (
+        max(np.ptp(e.piece.blocks[:, col.CHARGE]) * (e.bms[1] > 0) for e in excerpts)
+        < MIN_BMS_CHARGE
+    ):
+        return None
+    plausible = 0.5 * squares < products < 3 * squares
+    return float(spec.rated_capacity_ah * squares / products) if plausible else None
+
+
+def _starting_point(
+    excerpts: list[Excerpt], spec: CellSpec, ocv_table: tuple[Floats, Floats] | None
+) -> tuple[Layout, tuple[Floats, Floats], CellModel]:
+    """The layout of the coefficients, their prior, and the model at that prior's mean."""
+    blocks = np.concatenate([excerpt.piece.blocks for excerpt in excerpts])
+    blocks = blocks[~np.isnan(blocks[:, col.TEMPERATURE])]
+    coldest = hottest = reference_c = ROOM_C
+    if len(blocks):
+        temperature_c = blocks[:, col.TEMPERATURE]
+        coldest, hottest = np.quantile(temperature_c, [0.01, 0.99])
+        remoteness = 0.5 * ((temperature_c - ROOM_C) / REFERENCE_WIDTH_K) ** 2
+        weights = np.exp(remoteness.min() - remoteness) * (np.abs(blocks[:, col.CURRENT]) + 0.01)
+        reference_c = round(float(np.average(temperature_c, weights=weights)), 1)
+    knots = 1 + max(round((hottest - coldest) / KNOT_SPACING_K), 1)
+    layout = Layout(np.linspace(coldest - 0.5, hottest + 0.5, knots), reference_c)
+
+    chemistry = CHEMISTRIES[spec.chemistry]
+    steps_v = [excerpt.step_v for excerpt in excerpts if excerpt.step_v > 0]
+    step_v = max(float(np.median(steps_v)), TYPICAL_STEP_V / 2) if steps_v else TYPICAL_STEP_V
+    ocv_v, error_v = typical_ocv(spec, SOC_GRID), np.full(SOC_POINTS, chemistry.curve_std_v)
+    if ocv_table is not None:
+        ocv_v, given = _extended_table(ocv_table, ocv_v)
+        error_v[given] = TABLE_STD_V
+    mean, precision = layout.prior(ocv_v, chemistry.curve_std_v, step_v, chemistry.hysteresis_v)
+    if ocv_table is not None:
+        pinned = np.flatnonzero(given)
+        precision[pinned, pinned] += 1e12
+    table, lag = layout.tables(mean)
+    model = CellModel(
+        capacity_ah=spec.new_capacity_ah,
+        rated_capacity_ah=spec.rated_capacity_ah,
+        temperatures_c=layout.temperatures_c,
+        reference_c=reference_c,
+        knows_temperature=len(blocks) > 0,
+        table=table,
+        lag=lag,
+        ocv_std_v=error_v,
+        error_v=error_v,
+        observed=np.zeros(SOC_POINTS, bool),
+        anchor="",
+        scale_std=0.0,
+    )
+    return layout, (mean, precision), model
+
+
+def _extended_table(table: tuple[Floats, Floats], typical_v: Floats) -> tuple[Floats, Flags]:
+    """A user's curve on `SOC_GRID`, continued by the typical one, and where it was given."""
+    soc, ocv_v = table
+    inside = np.clip(SOC_GRID, soc[0], soc[-1])
+    beyond_v = typical_v - np.interp(inside, SOC_GRID, typical_v)
+    return PchipInterpolator(soc, ocv_v)(inside) + beyond_v, inside == SOC_GRID
+
+
+def _place_pieces(
+    cells: list[list[Excerpt]], model: CellModel, spec: CellSpec, starts_full: bool, by_bms: bool
+) -> tuple[list[Fit], Floats]:
+    """Run the smoother with the model so far, which settles what each gap hides."""
+    fits, states = [], []
+    for cell in cells:
+        head: Head | None = None
+        links = []
+        for excerpt in cell:
+            start_soc = None
+            if head is None and starts_full:
+                start_soc = (1.0, FULL_START_STD)
+            elif by_bms and not np.isnan(excerpt.bms[0]):
+                start_soc = (float(excerpt.bms[0]), BMS_START_STD)
+            links.append(advance(head, excerpt.piece, model, spec, start_soc))
+            head = links[-1].head
+        fits += [link.fit for link in links]
+        states += [belief.mean for belief in smooth(links)]
+    return fits, np.array(states)
+
+
+def _centred(solution: Solution, fits: list[Fit]) -> Solution:
+    """The same solution, with the young cells' capacity as the model's."""
+    young = young_capacity(fits, solution.states)
+    states = solution.states.copy()
+    states[:, st.CAPACITY] -= young
+    model = replace(solution.model, capacity_ah=solution.model.capacity_ah * float(np.exp(young)))
+    return replace(solution, model=model, states=states)
+
+
+def _with_errors(
+    solution: Solution, soc: Floats, spec: CellSpec, ocv_table: tuple[Floats, Floats] | None
+) -> CellModel:
+    """The model with the range that was observed, and the errors that follow from it."""
+    distance = np.abs(SOC_GRID[:, None] - np.unique(np.round(soc, 3))).min(axis=1)
+    observed = distance <= SOC_STEP
+    unseen = np.minimum(np.maximum(distance - SOC_STEP, 0) / UNSEEN_LENGTH, 1.0)
+    if observed.sum() * SOC_STEP < MIN_SPAN:
+        unseen[:] = 1.0
+    error_v = CHEMISTRIES[spec.chemistry].curve_std_v * unseen
+    variance = np.diag(np.linalg.inv(solution.hessian))[:SOC_POINTS]
+    if ocv_table is not None:
+        error_v = np.minimum(error_v, 3 * TABLE_STD_V) + TABLE_STD_V
+    ocv_std_v = np.sqrt(variance + OCV_FLOOR_V**2)
+    return replace(solution.model, observed=observed, error_v=error_v, ocv_std_v=ocv_std_v)
+
+
+def _training_logs(
+    cells: list[list[Excerpt]], solution: Solution, full: float, stretch: float
+) -> list[TrainingLog]:
+    logs, states = [], iter(solution.states)
+    for cell in cells:
+        parts, socs, capacities = [], [], []
+        for excerpt, state in zip(cell, states, strict=False):
+            if excerpt.raw is not None and excerpt.raw_charge is not None:
+                elapsed_s = excerpt.raw.time_s - excerpt.piece.start_s
+                soc = st.soc_at(state, excerpt.piece, solution.model, excerpt.raw_charge, elapsed_s)
+                parts.append(excerpt.raw)
+                socs.append(1 - (full - soc) / stretch)
+                capacities.append(solution.model.capacity_ah * stretch * np.exp(state[st.CAPACITY]))
+        if parts:
+            log = Telemetry.joined(parts)
+            logs.append(TrainingLog(log, np.concatenate(socs), float(np.mean(capacities))))
+    return logs

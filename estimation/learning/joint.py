@@ -1,0 +1,202 @@
+"""Gauss-Newton on the model's tables and every piece's state at once.
+
+Alternating between the two crawls, because a change of the curve and a change of SOC undo each
+other. The states form a banded system, so they are eliminated exactly and the tables are solved
+under their constraints.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.linalg import cholesky_banded
+from scipy.linalg.lapack import dtbtrs
+
+from estimation import cell_model as cm
+from estimation.cell_model import CellModel
+from estimation.jit import kernel
+from estimation.learning.coefficients import Layout
+from estimation.smoother import state as st
+from estimation.smoother import voltage as vt
+from estimation.smoother.fit import Fit
+from estimation.smoother.noise import whiten, whitener
+from estimation.smoother.solver import Problem, full_charge_row, invert
+from estimation.smoother.voltage import RESIDUAL, Tables, predict
+from estimation.telemetry import Floats
+
+# How the cells that a type is learnt from differ at their first sample. The model is their
+# average, so these are tighter than for a cell that it has not seen.
+SPREAD = {st.OFFSET: 0.002, st.FAST: 0.04, st.SLOW: 0.04, st.LAG: 0.04, st.TILT: 0.04}
+CAPACITY_SPREAD, WARP_SPREAD, SHAPE_SPREAD_V = 0.01, 0.001, 0.0005
+SURPRISE_SIGMAS = 2.0  # Beyond this a prior gives way, as a heavy tail would.
+YOUNG_WITHIN = 0.04  # Cells this close to the largest capacity count as the young ones.
+MAX_SOC_STEP, MAX_LOG_STEP = 0.04, 0.3
+SETTLED_SOC = 3e-4
+_LOOSENED = [st.SOC, st.CAPACITY, st.OFFSET, st.FAST, st.SLOW, st.LAG]
+
+
+@dataclass(frozen=True)
+class Solution:
+    """The tables, as a model and as coefficients, the state of each piece, and the Hessian."""
+
+    model: CellModel
+    vector: Floats
+    states: Floats
+    hessian: Floats
+
+
+def young_capacity(fits: list[Fit], states: Floats) -> float:
+    """The logarithmic capacity that the best cells began with."""
+    first = states[[np.isinf(fit.piece.gap_s) for fit in fits], st.CAPACITY]
+    return float(np.median(first[first > np.quantile(first, 0.9) - YOUNG_WITHIN]))
+
+
+def solve_jointly(
+    fits: list[Fit],
+    start: Solution,
+    layout: Layout,
+    prior: tuple[Floats, Floats],
+    *,
+    capacity_known: bool,
+    capacities_differ: bool,
+    iterations: int,
+) -> Solution:
+    """Improve `start`. `fits` holds the cells' pieces one cell after another."""
+    model, vector, states = start.model, start.vector, start.states
+    problems = [Problem.of(fit.piece, model) for fit in fits]
+    levels = np.array([fit.level for fit in fits])
+    hessian, share, last_step = start.hessian, 1.0, np.zeros(len(fits))
+    for _ in range(iterations):
+        system = _System(len(fits), prior[1].copy(), prior[1] @ (prior[0] - vector))
+        centre = 0.0 if capacity_known else young_capacity(fits, states)
+        for k, (fit, problem) in enumerate(zip(fits, problems, strict=True)):
+            levels[k] = system.add_voltages(k, model, layout, problem, states[k], levels[k])
+            if np.isinf(fit.piece.gap_s):
+                system.add_start(k, fit, states[k], centre, capacities_differ)
+            else:
+                system.add_link(k, fits[k - 1], fit, states, model)
+        hessian, target, step = system.solve(layout, vector)
+
+        moved = np.abs(step[:, [st.SOC, st.CAPACITY]])
+        # Halve the step when it turns back on the last one, and let it recover when it does not.
+        share = 0.5 * share if step[:, st.SOC] @ last_step < 0 else min(1.0, 1.5 * share)
+        taken = min(
+            share,
+            MAX_SOC_STEP / max(np.quantile(moved, 0.9), 1e-9),
+            MAX_LOG_STEP / max(np.abs(step[:, st.FAST : st.TILT + 1]).max(), 1e-9),
+        )
+        last_step = step[:, st.SOC]
+        change = taken * (target - vector)
+        vector, states = vector + change, states + taken * step
+        table, lag = layout.tables(vector)
+        model = replace(model, table=table, lag=lag)
+        if np.quantile(moved, 0.9) < SETTLED_SOC and np.median(np.abs(change)) < 1e-4:
+            break
+    return Solution(model, vector, states, hessian)
+
+
+class _System:
+    """Normal equations in blocks: states with themselves and their neighbours, and with tables."""
+
+    def __init__(self, pieces: int, tables: Floats, tables_gradient: Floats) -> None:
+        self.own = np.zeros((pieces, st.SIZE, st.SIZE))
+        self.with_next = np.zeros((pieces, st.SIZE, st.SIZE))
+        self.with_tables = np.zeros((pieces, st.SIZE, len(tables)))
+        self.gradient = np.zeros((pieces, st.SIZE))
+        self.tables, self.tables_gradient = tables, tables_gradient
+
+    def add_voltages(
+        self, k: int, model: CellModel, layout: Layout, piece: Problem, state: Floats, level: float
+    ) -> float:
+        """Add a piece's measurements, and return its error level."""
+        tables = Tables.of(model)
+        prediction = predict(tables, piece.blocks, piece.conds, piece.offset_c, state)
+        columns, by_tables = layout.derivatives(
+            prediction[:, vt.SURFACE],
+            piece.conds[:, vt.KNOT] + piece.conds[:, vt.UPPER],
+            *_by_tables(piece, state, prediction),
+        )
+        rows = np.hstack([prediction[:, : RESIDUAL + 1], by_tables])
+        rows = whiten(
+            rows, 0, rows.shape[1], whitener(piece.blocks, prediction, level, piece.drift)
+        )
+        normal = rows.T @ rows
+        misfit = normal[RESIDUAL, RESIDUAL] * level**2
+        anchor = full_charge_row(tables, piece, state)
+        normal[: RESIDUAL + 1, : RESIDUAL + 1] += np.outer(anchor, anchor)
+        own, shared = slice(st.SIZE), slice(RESIDUAL + 1, None)
+        self.own[k] += normal[own, own]
+        self.gradient[k] += normal[own, RESIDUAL]
+        self.with_tables[k][:, columns] = normal[own, shared]
+        self.tables[np.ix_(columns, columns)] += normal[shared, shared]
+        self.tables_gradient[columns] += normal[shared, RESIDUAL]
+        return max(float(np.sqrt((misfit + 10) / (len(rows) + 10))), 0.5)
+
+    def add_start(self, k: int, fit: Fit, state: Floats, centre: float, differ: bool) -> None:
+        """Add the prior of a cell's first piece."""
+        variances = np.full(st.SIZE, SHAPE_SPREAD_V**2)
+        variances[: st.CAPACITY] = fit.crossing.variances[: st.CAPACITY] + 1e-10
+        variances[[st.CAPACITY, st.WARP]] = 1e-12, WARP_SPREAD**2 * differ + 1e-12
+        variances[list(SPREAD)] = np.square(list(SPREAD.values()))
+        mean = fit.crossing.shift.copy()
+        mean[st.CAPACITY] = centre
+        covariance = np.diag(variances) + st.fade_covariance(CAPACITY_SPREAD * differ)
+        precision = _heavy_tailed(covariance, mean - state)
+        self.own[k] += precision
+        self.gradient[k] += precision @ (mean - state)
+
+    def add_link(self, k: int, before: Fit, fit: Fit, states: Floats, model: CellModel) -> None:
+        """Tie a piece's start to the end of the one before."""
+        end, transition = st.through(states[k - 1], before.piece, model)
+        crossing = fit.crossing
+        transition *= crossing.kept[:, None]
+        residual = crossing.kept * end + crossing.shift - states[k]
+        covariance = fit.noise + np.diag(crossing.variances)
+        covariance[st.SOC, st.SOC] += 0.5 * st.count_variance(before.piece)
+        precision = _heavy_tailed(covariance, residual)
+        self.own[k] += precision
+        self.own[k - 1] += transition.T @ precision @ transition
+        self.with_next[k - 1] -= transition.T @ precision
+        self.gradient[k] += precision @ residual
+        self.gradient[k - 1] -= transition.T @ precision @ residual
+
+    def solve(self, layout: Layout, vector: Floats) -> tuple[Floats, Floats, Floats]:
+        """The tables' Hessian, their new coefficients, and the step of each state."""
+        size = st.SIZE
+        rows = np.concatenate([self.own, self.with_next, np.zeros_like(self.own)], axis=2)
+        band = np.stack([rows[:, i, i : i + 2 * size] for i in range(size)], axis=1)
+        factor = cholesky_banded(band.reshape(-1, 2 * size).T, lower=True)
+        coupling = self.with_tables.reshape(-1, layout.size)
+        reduced, _ = dtbtrs(factor, np.c_[coupling, self.gradient.ravel()], uplo="L")
+        coupling, gradient = reduced[:, :-1], reduced[:, -1]
+        hessian = self.tables - coupling.T @ coupling
+        target = layout.solve(hessian, self.tables_gradient - coupling.T @ gradient, vector)
+        left = gradient - coupling @ (target - vector)
+        step, _ = dtbtrs(factor, left[:, None], uplo="L", trans="T")
+        return hessian, target, step.reshape(-1, size)
+
+
+def _heavy_tailed(covariance: Floats, residual: Floats) -> Floats:
+    """The precision of a prior, widened wherever the residual has outgrown it."""
+    excess = np.zeros(st.SIZE)
+    excess[_LOOSENED] = (residual**2 / SURPRISE_SIGMAS**2 - np.diag(covariance))[_LOOSENED]
+    excess = np.maximum(excess, 0.0)
+    fade = st.fade_covariance(np.sqrt(excess[st.CAPACITY]))
+    excess[st.CAPACITY] = 0.0
+    return invert(covariance + fade + np.diag(excess))[0]
+
+
+@kernel
+def _by_tables(piece: Problem, state: Floats, prediction: Floats) -> tuple[Floats, Floats]:
+    """The voltage's derivatives by each channel and each lag, at each block."""
+    channels = np.empty((len(prediction), cm.CHANNELS))
+    lags = np.empty((len(prediction), cm.LAGS))
+    for b in range(len(prediction)):
+        vt.features(piece.blocks[b], piece.conds[b], state, piece.offset_c, channels[b])
+        warmth = piece.conds[b, vt.ARRHENIUS]
+        for j in range(cm.LAGS):
+            by_lag = prediction[b, vt.SLOPE] * warmth * np.exp(state[st.LAG])
+            lags[b, j] = by_lag * channels[b, cm.RC + 1 + j]
+        for c in range(cm.OHMIC, cm.CHANNELS):
+            scale = np.exp(state[st.FAST if c <= cm.RC else st.SLOW])
+            channels[b, c] *= warmth * prediction[b, vt.TILTED] * scale
+    return channels, lags

@@ -1,0 +1,109 @@
+"""Choose what a cell type is learnt from, and keep only its block averages."""
+
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from estimation.cell_model import arrhenius
+from estimation.smoother.blocks import Piece, blank_memory, cut_pieces
+from estimation.smoother.state import piece_temperature
+from estimation.telemetry import CellSpec, Floats, Telemetry
+
+# The model describes a young cell, so each cell gives its earliest data in each temperature band.
+BAND_K, CYCLES_PER_BAND = 10.0, 30.0
+MAX_BLOCKS = 40_000
+BLOCKS_PER_PIECE = 40  # What a piece's own unknowns cost the solver, in blocks.
+MAX_RAW_ROWS = 2_000_000  # Samples kept for the methods that learn from raw data.
+STEP_C, STEP_MAX_S = 0.2, 40.0  # The steps in current that give a first resistance.
+
+
+@dataclass(frozen=True)
+class Excerpt:
+    """A piece, with what learning needs from its raw rows.
+
+    `bms` holds the BMS's first SOC, then the centred sums charge² and charge × BMS SOC.
+    `step_v` is the median response to steps of current, in volts per C-rate at 25 °C.
+    """
+
+    piece: Piece
+    band: int
+    bms: Floats
+    step_v: float
+    raw: Telemetry | None
+    raw_charge: Floats | None
+
+
+def sample_cells(logs: Iterable[Telemetry], spec: CellSpec) -> list[list[Excerpt]]:
+    """Each cell's excerpts in time order, within a fixed budget for all cells together."""
+    cells: list[list[Excerpt]] = []
+    raw_rows = 0
+    for log in logs:
+        memory = blank_memory()
+        cycles: dict[int, float] = {}
+        excerpts = []
+        for _, rows in log.days():
+            day = log[rows]
+            pieces, charge = cut_pieces(day, spec, memory)
+            for piece in pieces:
+                band = int(np.nan_to_num(piece_temperature(piece)) // BAND_K)
+                if not len(piece.blocks) or cycles.get(band, 0.0) > CYCLES_PER_BAND:
+                    continue
+                cycles[band] = cycles.get(band, 0.0) + piece.moved / 2
+                raw_rows += piece.rows.stop - piece.rows.start
+                own, keep_raw = day[piece.rows], raw_rows <= MAX_RAW_ROWS
+                excerpts.append(_excerpt(piece, band, own, charge[piece.rows], spec, keep_raw))
+        cells.append(excerpts)
+
+    quota = float(MAX_BLOCKS)
+    while sum(_cost(excerpt) for cell in cells for excerpt in cell) > MAX_BLOCKS and quota > 1:
+        quota *= 0.85
+        cells = [_within(cell, quota) for cell in cells]
+    return [_with_true_gaps(cell) for cell in cells if cell]
+
+
+def _excerpt(
+    piece: Piece, band: int, log: Telemetry, charge: Floats, spec: CellSpec, keep_raw: bool
+) -> Excerpt:
+    bms = np.array([np.nan, 0.0, 0.0])
+    if log.bms_soc is not None and (known := ~np.isnan(log.bms_soc)).any():
+        soc, centred = log.bms_soc[known], charge[known] - charge[known].mean()
+        bms[:] = soc[0] - charge[known][0], centred @ centred, centred @ soc
+    jump_c = np.diff(log.current_a) / spec.rated_capacity_ah
+    steps = np.flatnonzero((np.abs(jump_c) > STEP_C) & (np.diff(log.time_s) < STEP_MAX_S))
+    step_v = np.nan
+    if len(steps):
+        response = (log.voltage_v[steps + 1] - log.voltage_v[steps]) / jump_c[steps]
+        step_v = float(
+            np.median(response) / np.nan_to_num(arrhenius(piece_temperature(piece)), nan=1)
+        )
+    if not keep_raw:
+        return Excerpt(piece, band, bms, step_v, None, None)
+    # Copies, so that the rest of the log can be freed.
+    return Excerpt(piece, band, bms, step_v, log[np.arange(len(log))], charge.copy())
+
+
+def _cost(excerpt: Excerpt) -> int:
+    return len(excerpt.piece.blocks) + BLOCKS_PER_PIECE
+
+
+def _within(cell: list[Excerpt], quota: float) -> list[Excerpt]:
+    spent: Counter[int] = Counter()
+    kept = []
+    for excerpt in cell:
+        if spent[excerpt.band] < quota:
+            kept.append(excerpt)
+        spent[excerpt.band] += _cost(excerpt)
+    return kept
+
+
+def _with_true_gaps(cell: list[Excerpt]) -> list[Excerpt]:
+    """Pieces that were left out become gaps."""
+    out, end_s = [], -np.inf
+    for excerpt in cell:
+        piece = excerpt.piece
+        gap_s = piece.start_s - end_s
+        out.append(replace(excerpt, piece=replace(piece, gap_s=gap_s if gap_s > 1e-3 else 0.0)))
+        end_s = piece.start_s + piece.duration_s
+    return out

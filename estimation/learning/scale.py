@@ -1,0 +1,85 @@
+"""Decide where SOC 1 and SOC 0 lie on a learnt curve. This sets the scale of every capacity."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.interpolate import make_interp_spline
+
+from estimation import cell_model as cm
+from estimation.cell_model import SOC_GRID, CellModel
+from estimation.chemistry import CHEMISTRIES
+from estimation.smoother import state as st
+from estimation.smoother.health import Bench
+from estimation.telemetry import CellSpec
+
+LOW_C_RATE = 0.05
+NEAR_EMPTY = 0.08  # A curve that was followed this close to its end is taken to have shown it.
+# A measure of capacity overrules the nameplate when they differ by more than this. The typical
+# curve of a chemistry is allowed twice its own error.
+NAMEPLATE_TOLERANCE = 0.05
+EMPTY_STD, BMS_STD = 0.01, 0.03
+ASSUMED_NEW_STD = 0.02
+
+
+@dataclass(frozen=True)
+class Scale:
+    """The capacity of the cells that were learnt from, when young, and where it came from."""
+
+    capacity_ah: float
+    std: float
+    source: str
+    note: str | None = None
+
+
+def choose_scale(model: CellModel, spec: CellSpec, bms_capacity_ah: float | None) -> Scale:
+    """The scale for a model whose SOC 1 is known, and whose capacity is in the typical curve's."""
+    if spec.initial_capacity_ah is not None or not spec.track_capacity:
+        return Scale(spec.new_capacity_ah, 0.0, "initial_capacity")
+    to_empty_ah = Bench(model, spec).usable_capacity_ah(np.zeros(st.SIZE), LOW_C_RATE)[0]
+    deepest_ah = (1 - SOC_GRID[model.observed].min()) * model.capacity_ah
+    tolerance = NAMEPLATE_TOLERANCE
+    if deepest_ah > (1 - NEAR_EMPTY) * to_empty_ah:
+        found, by = Scale(to_empty_ah, EMPTY_STD, "discharge_to_empty"), "discharges to empty"
+    elif bms_capacity_ah is not None:
+        found, by = Scale(bms_capacity_ah, BMS_STD, "bms_soc"), "bms_soc"
+    else:
+        std = CHEMISTRIES[spec.chemistry].scale_std
+        found, by = Scale(model.capacity_ah, std, "typical_curve"), "the chemistry's typical curve"
+        tolerance = 1.5 * std
+    apart = abs(found.capacity_ah / spec.rated_capacity_ah - 1)
+    if apart > tolerance:
+        note = (
+            f"Going by {by}, the youngest cells hold {found.capacity_ah:.4g} Ah, not the rated "
+            f"{spec.rated_capacity_ah:.4g} Ah, so that sets the scale. "
+            "Set initial_capacity_ah if you know what they held when their logs began."
+        )
+        return replace(found, note=note)
+    if found.source == "discharge_to_empty":
+        return Scale(
+            spec.rated_capacity_ah, float(np.hypot(apart / 2, EMPTY_STD)), "rated_capacity"
+        )
+    note = (
+        "No cell was discharged to empty, so the youngest are taken to have had the rated "
+        "capacity when their logs began. Set initial_capacity_ah to confirm or correct that."
+    )
+    std = max(apart, ASSUMED_NEW_STD, found.std / 2)
+    return Scale(spec.rated_capacity_ah, std, "rated_capacity", note)
+
+
+def rescaled(model: CellModel, full: float, capacity_ah: float) -> CellModel:
+    """The same cell, with the SOC that was `full` at 1, and SOC 0 `capacity_ah` below that."""
+    stretch = capacity_ah / model.capacity_ah
+    old = full - (1 - SOC_GRID) * stretch
+    inside = np.clip(old, SOC_GRID[0], SOC_GRID[-1])
+    lines = make_interp_spline(SOC_GRID, model.table, k=1, axis=1)
+    table = np.ascontiguousarray(lines(inside))
+    table[:, :, cm.OCV] = lines(old)[:, :, cm.OCV]
+    return replace(
+        model,
+        capacity_ah=capacity_ah,
+        table=table,
+        lag=model.lag / stretch,
+        ocv_std_v=np.interp(old, SOC_GRID, model.ocv_std_v),
+        error_v=np.interp(old, SOC_GRID, model.error_v),
+        observed=np.interp(old, SOC_GRID, model.observed, left=0, right=0) > 0.5,
+    )

@@ -1,0 +1,55 @@
+"""Where charge can be counted, and how much passes between two samples."""
+
+import numpy as np
+
+from estimation.jit import kernel
+from estimation.telemetry import Floats, Integers
+
+# Loggers slow to one row a minute while charging; this lets one such row go missing.
+ALWAYS_COUNTED_S = 150.0
+# Longer steps count only in a log that is always this slow, or in a constant-voltage taper,
+# which cyclers record by change of current.
+NEVER_COUNTED_S = 1200.0
+SLOW_LOG_RATIO = 2.5
+TAPER_C_RATE = 0.35
+# Two readings within this ratio lie on one smooth curve; further apart, the load has stepped.
+SMOOTH_RATIO = 3.0
+
+
+@kernel
+def is_gap(step_s: float, usual_step_s: float, before_c: float, after_c: float) -> bool:
+    """Whether the current between two samples is unknown. Currents are C-rates."""
+    if step_s <= ALWAYS_COUNTED_S:
+        return False
+    if step_s > NEVER_COUNTED_S:
+        return True
+    tapering = before_c / SMOOTH_RATIO < after_c < before_c < TAPER_C_RATE
+    return not (tapering or step_s <= SLOW_LOG_RATIO * usual_step_s)
+
+
+@kernel
+def current_between(before: float, after: float) -> float:
+    """The mean current between two samples.
+
+    Cyclers write a row as each step ends, so after a step the later reading held throughout.
+    The plain trapezoid rule loses half an interval there: 0.8 % of a 1C charge logged each minute.
+    """
+    product = before * after
+    smooth = SMOOTH_RATIO * product > max(before * before, after * after)
+    return 0.5 * (before + after) if smooth else after
+
+
+@kernel
+def segment_starts(time_s: Floats, current_a: Floats, capacity_ah: float) -> Integers:
+    """The first row of each stretch across which charge can be counted."""
+    starts = np.zeros(len(time_s), np.int64)
+    count = min(len(time_s), 1)
+    last_s = earlier_s = 0.0
+    for row in range(1, len(time_s)):
+        step_s = time_s[row] - time_s[row - 1]
+        before_c, after_c = current_a[row - 1] / capacity_ah, current_a[row] / capacity_ah
+        if is_gap(step_s, min(last_s, earlier_s), before_c, after_c):
+            starts[count] = row
+            count += 1
+        last_s, earlier_s = step_s, last_s
+    return starts[:count].copy()

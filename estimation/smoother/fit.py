@@ -1,0 +1,177 @@
+"""Fit one piece: weigh what the gap before it may hide, and let surprises loosen the prior."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from estimation.cell_model import CellModel
+from estimation.smoother import state as st
+from estimation.smoother.blocks import BRANCH, CURRENT, DOUBT, Piece
+from estimation.smoother.solver import Problem, refine
+from estimation.smoother.state import Belief, Crossing
+from estimation.smoother.voltage import Tables
+from estimation.telemetry import CellSpec, Floats
+
+ITERATIONS = 15
+# The coarse search for a starting SOC, without which fits fall into false minima.
+SEARCH_SOC = np.r_[0.0, 0.03, np.arange(0.07, 0.96, 0.04), 0.98, 1.0]
+SEARCH_STD, SEARCH_BLOCKS, SEARCH_LEVEL, SEARCH_ITERATIONS = 0.015, 40, 2.0, 3
+NEAR_FULL_SOC = 0.95  # A cell this full got there by charging.
+# A short gap between two readings under load is a lost link, not a rest.
+DROPOUT_S, DROPOUT_C = 1800.0, 0.05
+# A state this many standard deviations from its prior has jumped rather than drifted.
+SURPRISE_SIGMAS = 2.5
+MAX_JUMPS = {st.OFFSET: 0.05, st.CAPACITY: 0.2, st.FAST: 1.0, st.SLOW: 1.0, st.LAG: 1.0}
+# Capacity may jump by this much per root of wear, and only on a piece that the model explains.
+CAPACITY_JUMP_PER_WEAR = 0.03
+TRUSTED_LEVEL = 4.0
+
+
+@dataclass(frozen=True)
+class Fit:
+    """A fitted piece. Its prior is `crossing` applied to the previous end, plus `noise`."""
+
+    piece: Piece
+    crossing: Crossing
+    noise: Floats
+    prior: Belief
+    posterior: Belief
+    evidence: float
+    level: float
+
+
+def fit_piece(
+    piece: Piece,
+    model: CellModel,
+    spec: CellSpec,
+    before: Belief,
+    noise: Floats,
+    level: float,
+    start_soc: tuple[float, float] | None = None,
+) -> Fit:
+    """Fit a piece that follows `before`. `start_soc` is a known (mean, standard deviation)."""
+    fitter = _Fitter(piece, model, before, noise, level)
+    if piece.gap_s == 0:
+        return fitter.allow_jumps(fitter.fit(st.idle_gap(piece)), spec)
+    busy = st.busy_gap(piece)
+    if start_soc is not None:
+        return fitter.allow_jumps(fitter.fit(_starting_at(busy, piece, *start_soc)), spec)
+
+    fits = []
+    if busy.kept[st.SOC]:
+        fits.append(fitter.fit(busy))
+    else:
+        fits.append(fitter.search(busy))
+    loaded = len(piece.blocks) > 0 and abs(piece.blocks[0, CURRENT]) > DROPOUT_C
+    if np.isfinite(piece.gap_s) and not (loaded and piece.gap_s < DROPOUT_S):
+        found = fits[0].posterior
+        idle = st.idle_gap(piece)
+        spread = np.hypot(found.std(st.SOC), before.std(st.SOC))
+        if abs(found.mean[st.SOC] - before.mean[st.SOC]) < 0.05 + 5 * spread:
+            fits.append(fitter.fit(idle))
+    return _merge([fitter.allow_jumps(fit, spec) for fit in fits])
+
+
+class _Fitter:
+    def __init__(
+        self, piece: Piece, model: CellModel, before: Belief, noise: Floats, level: float
+    ) -> None:
+        self.piece, self.before, self.noise, self.level = piece, before, noise, level
+        self.tables, self.problem = Tables.of(model), Problem.of(piece, model)
+
+    def prior(self, crossing: Crossing, noise: Floats) -> Belief:
+        crossed = crossing.apply(self.before)
+        return Belief(crossed.mean, crossed.covariance + noise)
+
+    def fit(
+        self, crossing: Crossing, noise: Floats | None = None, start: Floats | None = None
+    ) -> Fit:
+        noise = self.noise if noise is None else noise
+        prior = self.prior(crossing, noise)
+        start = prior.mean if start is None else start
+        mean, covariance, evidence, level = refine(
+            self.tables,
+            self.problem,
+            prior.mean,
+            prior.covariance,
+            start,
+            self.level,
+            True,
+            ITERATIONS,
+        )
+        posterior = Belief(mean, 0.5 * (covariance + covariance.T))
+        return Fit(self.piece, crossing, noise, prior, posterior, evidence, level)
+
+    def search(self, crossing: Crossing) -> Fit:
+        """Fit from the best of a grid of starting SOCs. A flat curve leaves the SOC wide."""
+        count = len(self.piece.blocks)
+        rows = np.linspace(0, count - 1, min(count, SEARCH_BLOCKS)).astype(int)
+        coarse = self.problem._replace(
+            blocks=self.problem.blocks[rows], conds=self.problem.conds[rows]
+        )
+        prior = self.prior(_starting_at(crossing, self.piece, 0.5, SEARCH_STD), self.noise)
+        level = SEARCH_LEVEL * max(self.level, 1.0)
+        states, evidence = np.empty((len(SEARCH_SOC), st.SIZE)), np.empty(len(SEARCH_SOC))
+        for index, soc in enumerate(SEARCH_SOC):
+            mean = prior.mean.copy()
+            mean[st.SOC] = soc
+            states[index], _, evidence[index], _ = refine(
+                self.tables, coarse, mean, prior.covariance, mean, level, False, SEARCH_ITERATIONS
+            )
+        best = states[np.argmax(evidence)]
+        soc = float(best[st.SOC])
+        fit = self.fit(_starting_at(crossing, self.piece, soc, st.UNKNOWN_SOC_STD), start=best)
+
+        weights = np.exp(evidence - evidence.max())
+        apart = states[:, st.SOC] - soc
+        rivals = np.where(np.abs(apart) > 5 * SEARCH_STD, apart, 0.0)
+        covariance = fit.posterior.covariance.copy()
+        covariance[st.SOC, st.SOC] += weights @ rivals**2 / weights.sum()
+        return replace(fit, posterior=Belief(fit.posterior.mean, covariance))
+
+    def allow_jumps(self, fit: Fit, spec: CellSpec) -> Fit:
+        """Refit with a wider prior on whatever the data has pulled implausibly far."""
+        limits = dict(MAX_JUMPS)
+        believable = spec.track_capacity and fit.level < TRUSTED_LEVEL
+        limits[st.CAPACITY] = believable * min(
+            limits[st.CAPACITY], CAPACITY_JUMP_PER_WEAR * np.sqrt(st.wear(self.piece))
+        )
+        while limits:
+            prior_variance = np.diag(fit.prior.covariance)
+            learnt = np.maximum(prior_variance - np.diag(fit.posterior.covariance), 1e-30)
+            pull = fit.posterior.mean - fit.prior.mean
+            sigmas = np.abs(pull) / np.sqrt(learnt + 1e-4 * prior_variance)
+            index = max(limits, key=lambda i: sigmas[i] * (limits[i] > 0))
+            limit = limits.pop(index)
+            if sigmas[index] < SURPRISE_SIGMAS or limit == 0:
+                break
+            jump = min(abs(pull[index]) * prior_variance[index] / learnt[index], limit)
+            extra = st.fade_covariance(jump * (index == st.CAPACITY))
+            extra[index, index] = jump**2
+            wider = self.fit(fit.crossing, fit.noise + extra, fit.posterior.mean)
+            if wider.evidence > fit.evidence:
+                fit = wider
+        return fit
+
+
+def _starting_at(crossing: Crossing, piece: Piece, soc: float, std: float) -> Crossing:
+    kept, shift, variances = crossing.kept.copy(), crossing.shift.copy(), crossing.variances.copy()
+    kept[st.SOC], shift[st.SOC], variances[st.SOC] = 0.0, soc, std**2
+    if soc > NEAR_FULL_SOC and len(piece.blocks):
+        first = piece.blocks[0]
+        began = first[BRANCH] if first[DOUBT] > 0.9 else 0.0
+        kept[st.HYSTERESIS], shift[st.HYSTERESIS], variances[st.HYSTERESIS] = 0.0, 1 - began, 0.04
+    return Crossing(kept, shift, variances)
+
+
+def _merge(fits: list[Fit]) -> Fit:
+    """The best account of a gap, with its covariance widened by the chance of the others."""
+    best = max(fits, key=lambda fit: fit.evidence)
+    weights = np.exp([fit.evidence - best.evidence for fit in fits])
+    weights /= weights.sum()
+    mean = weights @ np.array([fit.posterior.mean for fit in fits])
+    covariance = np.zeros((st.SIZE, st.SIZE))
+    for weight, fit in zip(weights, fits, strict=True):
+        apart = fit.posterior.mean - mean
+        covariance += weight * (fit.posterior.covariance + np.outer(apart, apart))
+    return replace(best, posterior=Belief(mean, covariance))

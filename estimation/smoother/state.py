@@ -1,0 +1,212 @@
+"""What is unknown about one cell, what is assumed of it, and how it changes with time."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from estimation.cell_model import SOC_GRID, TAU_S, CellModel
+from estimation.smoother.blocks import CURRENT, TEMPERATURE, TIME, Piece
+from estimation.telemetry import SECONDS_PER_DAY, SECONDS_PER_HOUR, CellSpec, Floats
+
+# The state at the start of a piece.
+SOC = 0
+RC_MEDIUM, RC_SLOW, HYSTERESIS = 1, 2, 3  # Errors of the features that remember a long past.
+CAPACITY = 4  # Logarithm, relative to the model's.
+OFFSET = 5  # Of the current sensor, as a C-rate.
+FAST, SLOW, LAG = 6, 7, 8  # Logarithms of scales on the model's resistive terms.
+TILT = 9  # How much more the resistances have grown at empty than at full.
+WARP = 10  # The share by which the top of the curve has kept its length as the knee moved up.
+SHAPE = 11  # Corrections to the OCV in volts, at SHAPE_KNOTS evenly spaced SOCs.
+SHAPE_KNOTS = 7
+SIZE = SHAPE + SHAPE_KNOTS
+COUNTING = [SOC, CAPACITY, OFFSET]  # All that SOC within a piece depends on.
+
+UNKNOWN_SOC_STD = 0.5
+# Lost lithium moves the knee and spares the top of the curve, which so shows only part of a fade.
+WARP_PER_FADE = 0.2
+
+# Standard deviations for a cell that has not been seen.
+NEW_CAPACITY_STD = 0.1
+NEW_OFFSET_STD = 0.001
+NEW_SCALE_STD = 0.2
+NEW_TILT_STD = 0.2
+NEW_WARP_STD = 0.005
+NEW_SHAPE_STD_V = 0.002
+SHAPE_LENGTH = 0.3  # Corrections this close in SOC go together.
+SCALE_STD_PER_KELVIN = 0.025  # How wrong the Arrhenius factor may be outside the learnt range.
+BLIND_KELVIN = 4.0  # The change of temperature between pieces that is assumed when none is logged.
+
+# Random walks, as standard deviations per root of wear. Wear counts full cycles and time.
+WEAR_PER_DAY, WEAR_PER_UNLOGGED_DAY = 0.1, 0.5
+CAPACITY_WALK = 0.004
+SCALE_WALK = 0.02
+TILT_WALK = 0.02
+WARP_WALK = 0.001
+SHAPE_WALK_V = 0.0005
+OFFSET_WALK = 0.0001
+COUNT_STD_PER_CHARGE = 0.002  # Gain error and side reactions, per root of charge moved.
+
+# Across a gap in which the cell is taken to have been idle.
+IDLE_SOC_STD, IDLE_SOC_STD_PER_DAY = 0.001, 0.002
+IDLE_RC_STD = 0.03
+UNSEEN_C = 0.3  # The current that a gap may hide.
+EARLY_S = 600.0
+
+_KNOTS = np.linspace(0, 1, SHAPE_KNOTS)
+_SHAPE_CORRELATION = np.exp(-np.abs(_KNOTS[:, None] - _KNOTS) / SHAPE_LENGTH)
+_SCALES = slice(FAST, LAG + 1)
+_SCALE_CORRELATION = 0.5 + 0.5 * np.eye(3)
+_FIXED = 1e-6
+
+
+@dataclass(frozen=True)
+class Belief:
+    """A Gaussian over the state."""
+
+    mean: Floats
+    covariance: Floats
+
+    def std(self, index: int) -> float:
+        return float(np.sqrt(self.covariance[index, index]))
+
+
+def fade_covariance(std: float) -> Floats:
+    """The covariance of a change of capacity, with the change of shape that comes with it."""
+    direction = np.zeros(SIZE)
+    direction[CAPACITY], direction[WARP] = std, -WARP_PER_FADE * std
+    return np.outer(direction, direction)
+
+
+def piece_temperature(piece: Piece) -> float:
+    """The mean temperature under load, or NaN."""
+    temperature, load = piece.blocks[:, TEMPERATURE], np.abs(piece.blocks[:, CURRENT]) + 0.01
+    known = ~np.isnan(temperature)
+    return float(temperature[known] @ load[known] / load[known].sum()) if known.any() else np.nan
+
+
+def new_cell(model: CellModel, spec: CellSpec, temperature_c: float) -> Belief:
+    """The belief about a cell of this type before any of its data."""
+    variances = np.full(SIZE, _FIXED**2)
+    variances[OFFSET], variances[TILT] = NEW_OFFSET_STD**2, NEW_TILT_STD**2
+    covariance = np.diag(variances)
+    if spec.track_capacity:
+        covariance += fade_covariance(NEW_CAPACITY_STD)
+        covariance[WARP, WARP] += NEW_WARP_STD**2
+    beyond_k = np.nan_to_num(_beyond_range(model, temperature_c), nan=2 * BLIND_KELVIN)
+    scale_variance = NEW_SCALE_STD**2 + (SCALE_STD_PER_KELVIN * beyond_k) ** 2
+    covariance[_SCALES, _SCALES] += scale_variance * _SCALE_CORRELATION
+    shape_std = np.hypot(NEW_SHAPE_STD_V, np.interp(_KNOTS, SOC_GRID, model.error_v))
+    covariance[SHAPE:, SHAPE:] += np.outer(shape_std, shape_std) * _SHAPE_CORRELATION
+    mean = np.zeros(SIZE)
+    mean[SOC] = 0.5
+    return Belief(mean, covariance)
+
+
+def soc_at(
+    state: Floats, piece: Piece, model: CellModel, charge: Floats, elapsed_s: Floats
+) -> Floats:
+    """SOC after `charge` and `elapsed_s` of a piece."""
+    unseen = (state[OFFSET] - piece.offset_c) / SECONDS_PER_HOUR * elapsed_s
+    return state[SOC] + _soc_per_charge(state, model) * (charge - unseen)
+
+
+def soc_gradient(state: Floats, model: CellModel, soc: Floats, elapsed_s: Floats) -> Floats:
+    """The derivatives of `soc_at` by the states in `COUNTING`, one row each."""
+    by_offset = -_soc_per_charge(state, model) / SECONDS_PER_HOUR * elapsed_s
+    return np.array([np.ones_like(soc), state[SOC] - soc, by_offset])
+
+
+def _soc_per_charge(state: Floats, model: CellModel) -> float:
+    return model.rated_capacity_ah / model.capacity_ah * np.exp(-state[CAPACITY])
+
+
+def through(state: Floats, piece: Piece, model: CellModel) -> tuple[Floats, Floats]:
+    """The state at the end of a piece, and its derivative by the state at the start."""
+    transition = np.eye(SIZE)
+    transition[RC_MEDIUM, RC_MEDIUM] = np.exp(-piece.duration_s / TAU_S[2])
+    transition[RC_SLOW, RC_SLOW] = np.exp(-piece.duration_s / TAU_S[3])
+    transition[HYSTERESIS, HYSTERESIS] = piece.doubt
+    after = transition @ state
+    charge, duration_s = np.array(piece.charge), np.array(piece.duration_s)
+    after[SOC] = soc = soc_at(state, piece, model, charge, duration_s)
+    transition[SOC, COUNTING] = soc_gradient(state, model, soc, duration_s)
+    return after, transition
+
+
+def count_variance(piece: Piece) -> float:
+    """The variance of the charge counted over a piece."""
+    return piece.drift**2 + COUNT_STD_PER_CHARGE**2 * piece.moved
+
+
+def wear(piece: Piece) -> float:
+    """How much a piece, and the gap before it, may have aged the cell, in full cycles."""
+    unlogged_s = piece.gap_s if np.isfinite(piece.gap_s) else 0.0
+    days = WEAR_PER_DAY * piece.duration_s + WEAR_PER_UNLOGGED_DAY * unlogged_s
+    return piece.moved / 2 + days / SECONDS_PER_DAY
+
+
+def ageing(
+    model: CellModel, spec: CellSpec, cycles: float, before_c: float, after_c: float
+) -> Floats:
+    """The covariance that wear, and a change of temperature, add between two pieces."""
+    variances = np.full(SIZE, _FIXED**2)
+    variances[OFFSET], variances[TILT] = OFFSET_WALK**2 * cycles, TILT_WALK**2 * cycles
+    covariance = np.diag(variances + _FIXED**2)
+    if spec.track_capacity:
+        covariance += fade_covariance(CAPACITY_WALK * np.sqrt(cycles))
+        covariance[WARP, WARP] += WARP_WALK**2 * cycles
+    moved_k = abs(_beyond_range(model, after_c) - _beyond_range(model, before_c))
+    if np.isnan(moved_k):
+        moved_k = BLIND_KELVIN * min(np.sqrt(cycles), 1.0)
+    scale_variance = SCALE_WALK**2 * cycles + (SCALE_STD_PER_KELVIN * moved_k) ** 2
+    covariance[_SCALES, _SCALES] += scale_variance * _SCALE_CORRELATION
+    covariance[SHAPE:, SHAPE:] += SHAPE_WALK_V**2 * cycles * _SHAPE_CORRELATION
+    return covariance
+
+
+@dataclass(frozen=True)
+class Crossing:
+    """One account of a gap: state after = `kept` * state before + `shift`, with `variances`."""
+
+    kept: Floats
+    shift: Floats
+    variances: Floats
+
+    def apply(self, belief: Belief) -> Belief:
+        covariance = belief.covariance * np.outer(self.kept, self.kept) + np.diag(self.variances)
+        return Belief(self.kept * belief.mean + self.shift, covariance)
+
+
+def idle_gap(piece: Piece) -> Crossing:
+    """The cell rested through the gap before a piece. Within a segment nothing changes."""
+    kept, variances = np.ones(SIZE), np.zeros(SIZE)
+    if piece.gap_s > 0:
+        kept[RC_MEDIUM : RC_SLOW + 1] = np.exp(-piece.gap_s / np.array(TAU_S[2:]))
+        variances[SOC] = IDLE_SOC_STD**2 + IDLE_SOC_STD_PER_DAY**2 * piece.gap_s / SECONDS_PER_DAY
+        variances[RC_MEDIUM : RC_SLOW + 1] = IDLE_RC_STD**2
+    return Crossing(kept, np.zeros(SIZE), variances)
+
+
+def busy_gap(piece: Piece) -> Crossing:
+    """The cell was in use during the gap before a piece, or the piece is its first."""
+    kept, shift, variances = np.ones(SIZE), np.zeros(SIZE), np.zeros(SIZE)
+    reach = UNSEEN_C * piece.gap_s / SECONDS_PER_HOUR
+    variances[SOC] = min(2 * reach, UNKNOWN_SOC_STD) ** 2
+    if 2 * reach >= UNKNOWN_SOC_STD:
+        kept[SOC], shift[SOC] = 0.0, 0.5
+    variances[HYSTERESIS] = min(10 * reach, 1.0) ** 2
+    # A log that opens under load was probably under a like load before.
+    early = piece.blocks[piece.blocks[:, TIME] <= EARLY_S, CURRENT]
+    early_c = float(early.mean()) if len(early) and abs(early[0]) > IDLE_RC_STD else 0.0
+    for index, tau_s in ((RC_MEDIUM, TAU_S[2]), (RC_SLOW, TAU_S[3])):
+        forgotten = -np.expm1(-piece.gap_s / tau_s)
+        kept[index] = 1 - forgotten
+        variances[index] = (forgotten * (2 * IDLE_RC_STD + 0.6 * abs(early_c))) ** 2
+    return Crossing(kept, shift, variances)
+
+
+def _beyond_range(model: CellModel, temperature_c: float) -> float:
+    if np.isnan(temperature_c) or not model.knows_temperature:
+        return np.nan
+    coldest, hottest = model.temperatures_c[0], model.temperatures_c[-1]
+    return temperature_c - min(max(temperature_c, coldest), hottest)
