@@ -1,0 +1,1 @@
+"""The published methods, behind the interface that the smoother shares."""
