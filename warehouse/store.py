@@ -36,12 +36,16 @@ class Store:
         return "://" not in self.root
 
     @property
+    def protocol(self) -> str:
+        return self.root.partition("://")[0]
+
+    @property
     def filesystem(self) -> Any:
         if self.is_local:
             return fsspec.filesystem("file")
         try:
             # Other processes write here too, so a remembered listing would be stale.
-            return fsspec.filesystem(self.root.partition("://")[0], use_listings_cache=False)
+            return fsspec.filesystem(self.protocol, use_listings_cache=False)
         except (ImportError, ValueError) as error:
             raise FleetgaugeError(
                 f"cannot reach {self.root} ({error}); S3 needs fleetgauge's `s3` extra"
@@ -51,8 +55,8 @@ class Store:
         """The file's path within `filesystem`."""
         return f"{self.root.rpartition('://')[2]}/{name}"
 
-    def exists(self, name: str) -> bool:
-        return bool(self.filesystem.exists(self.path(name)))
+    def url(self, name: str) -> str:
+        return f"{self.root}/{name}"
 
     def names(self, folder: str) -> list[str]:
         """All the files under a folder, in order."""

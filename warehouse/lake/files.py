@@ -1,0 +1,168 @@
+"""Write and read the lake's Parquet files."""
+
+from __future__ import annotations
+
+import uuid
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, fields
+
+import numpy as np
+import polars as pl
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from schemas.errors import FleetgaugeError
+from warehouse.lake.catalog import COUNTS, FAULTS, PIECES, fault_file
+from warehouse.lake.rows import OPTIONAL, READINGS, Array, Rows, ranges
+from warehouse.store import Store
+
+# About 100 MB in memory, so that a few copies in each of a few workers fit in any machine.
+FILE_ROWS = 2_000_000
+# The least that can be read. Smaller groups waste less on a narrow read but cost more to open.
+GROUP_ROWS = 32_768
+
+_SCHEMA = pa.schema(
+    [
+        pa.field("cell_id", pa.dictionary(pa.int32(), pa.string()), nullable=False),
+        pa.field("timestamp", pa.timestamp("us", "UTC"), nullable=False),
+        *(pa.field(name, pa.float64(), nullable=name in OPTIONAL) for name in READINGS),
+        pa.field("source_id", pa.int32(), nullable=False),
+    ]
+)
+# Dictionaries for the readings, or zstd, would save a third of the bytes at twice the time.
+_ENCODING = {
+    "compression": "lz4",
+    "use_dictionary": ["cell_id", "source_id"],
+    "column_encoding": {"timestamp": "DELTA_BINARY_PACKED"},
+    "write_statistics": ["cell_id", "timestamp"],
+    "row_group_size": GROUP_ROWS,
+    "write_batch_size": GROUP_ROWS,
+    "store_schema": False,
+}
+
+
+@dataclass(frozen=True)
+class Written:
+    """The catalog's rows for some new files."""
+
+    pieces: pl.DataFrame = field(default_factory=PIECES.to_frame)
+    counts: pl.DataFrame = field(default_factory=COUNTS.to_frame)
+    faults: pl.DataFrame = field(default_factory=FAULTS.to_frame)
+
+    @classmethod
+    def joined(cls, parts: Sequence[Written]) -> Written:
+        parts = [cls(), *parts]
+        return cls(*(pl.concat([getattr(p, own.name) for p in parts]) for own in fields(cls)))
+
+
+def write_rows(lake: Store, rows: Rows) -> Written:
+    """Store sorted, unique rows: a file for each month, and one for the newest day.
+
+    The newest day is the one most likely to grow, and so to be written again.
+    """
+    month = pl.col("day").cast(pl.Date).dt.strftime("%Y-%m").alias("month")
+    newest = (pl.col("day") == pl.col("day").max()).alias("newest")
+    pieces = rows.pieces().with_columns(month, newest)
+    written = []
+    for (name, _), own in pieces.group_by("month", "newest", maintain_order=True):
+        starts, lengths = own["first_row"].to_numpy(), own["row_count"].to_numpy()
+        unbroken = starts[-1] + lengths[-1] - starts[0] == lengths.sum()
+        which = slice(starts[0], starts[-1] + lengths[-1]) if unbroken else ranges(starts, lengths)
+        file = f"telemetry/month={name}/{uuid.uuid4().hex}.parquet"
+        written.append(_write_file(lake, file, rows.take(which), own))
+    return Written.joined(written)
+
+
+def _write_file(lake: Store, file: str, rows: Rows, pieces: pl.DataFrame) -> Written:
+    from warehouse.readers import find_faults  # Late: reading the lake needs no reader.
+
+    frame = rows.to_frame()
+    found = find_faults(frame)
+    lengths, faults = pieces["row_count"].to_numpy(), FAULTS.to_frame()
+    if len(found):
+        faulty = frame[found["row"]].with_columns(reason=found["rule"])
+        lake.write_frame(fault_file(file), faulty)
+        faults = (
+            faulty.group_by("source_id", "cell_id", rule="reason")
+            .agg(action=pl.lit("quarantined"), row_count=pl.len(), file=pl.lit(file))
+            .cast(FAULTS)
+        )
+        sound = np.ones(len(rows), bool)
+        sound[found["row"].to_numpy()] = False
+        rows, frame = rows.take(sound), frame.filter(sound)
+        lengths = np.add.reduceat(sound, np.cumsum(lengths) - lengths, dtype=np.int64)
+
+    # Every row group stores the whole dictionary, so each gets one of its own cells only.
+    names, cell = pa.array(rows.cell_ids, pa.string()), rows["cell"]
+    groups = [cell[start : start + GROUP_ROWS] for start in range(0, len(cell), GROUP_ROWS)]
+    cell_id = pa.chunked_array(
+        [pa.DictionaryArray.from_arrays(g - g[0], names[g[0] : g[-1] + 1]) for g in groups],
+        _SCHEMA.field("cell_id").type,
+    )
+    others = [frame[name].to_arrow() for name in _SCHEMA.names[1:]]
+    sink = pa.BufferOutputStream()
+    pq.write_table(pa.table([cell_id, *others], schema=_SCHEMA), sink, **_ENCODING)
+    lake.write(file, memoryview(sink.getvalue()))
+    pieces = pieces.with_columns(
+        first_row=np.cumsum(lengths) - lengths, row_count=lengths, file=pl.lit(file)
+    )
+    return Written(pieces.select(PIECES.names()), faults=faults)
+
+
+def read_pieces(lake: Store, pieces: pl.DataFrame) -> list[dict[str, Array]]:
+    """The timestamp and readings of each piece, in the order given."""
+    found: dict[int, dict[str, Array]] = {}
+    for own, starts, columns in _read_groups(
+        lake, pieces.with_row_index(), ["timestamp", *READINGS]
+    ):
+        for index, start, length in zip(own["index"], starts, own["row_count"], strict=True):
+            found[index] = {name: values[start : start + length] for name, values in columns.items()}
+    return [found[index] for index in range(len(pieces))]
+
+
+def read_rows(lake: Store, pieces: pl.DataFrame, files_with_faults: Sequence[str]) -> Rows:
+    """All the rows of the pieces, in no order, with the faulty ones put back."""
+    cell_ids = pieces["cell_id"].unique().sort()
+    coded = pieces.with_columns(cell=pl.col("cell_id").cast(pl.Enum(cell_ids)).to_physical())
+    names, parts = cell_ids.to_list(), []
+    filled = coded.filter(pl.col("row_count") > 0).sort("first_us", "first_row")
+    for own, starts, columns in _read_groups(lake, filled, _SCHEMA.names[1:]):
+        lengths = own["row_count"].to_numpy()
+        unbroken = (starts[1:] == starts[:-1] + lengths[:-1]).all()
+        which = slice(starts[0], starts[-1] + lengths[-1]) if unbroken else ranges(starts, lengths)
+        cell = np.repeat(own["cell"].to_numpy().astype(np.int32), lengths)
+        parts.append(Rows(names, {"cell": cell} | {k: v[which] for k, v in columns.items()}))
+    for file in files_with_faults:
+        day = pl.col("timestamp").dt.date().cast(pl.Int32)
+        faulty = (
+            lake.read_frame(fault_file(file))
+            .with_columns(day=day)
+            .join(pieces.filter(file=file), on=["cell_id", "day"], how="semi")
+        )
+        if len(faulty):
+            parts.append(Rows.from_frame(faulty, 0))
+            parts[-1].columns["source_id"] = faulty["source_id"].to_numpy()
+    return Rows.joined(parts)
+
+
+def _read_groups(
+    lake: Store, pieces: pl.DataFrame, names: list[str]
+) -> Iterator[tuple[pl.DataFrame, Array, dict[str, Array]]]:
+    """For each file: its pieces, where they start in the row groups that hold them, and those."""
+    for (file,), unordered in pieces.group_by("file", maintain_order=True):
+        own = unordered.sort("first_row")
+        starts, lengths = own["first_row"].to_numpy(), own["row_count"].to_numpy()
+        first, last = starts // GROUP_ROWS, (starts + lengths - 1) // GROUP_ROWS
+        groups = np.unique(ranges(first, last - first + 1))
+        try:
+            with lake.open(file) as stream:
+                parquet = pq.ParquetFile(stream, pre_buffer=not lake.is_local)
+                table = parquet.read_row_groups(groups.tolist(), names, use_threads=False)
+        except (FileNotFoundError, pa.ArrowInvalid) as error:
+            raise FleetgaugeError(
+                f"the lake's file {lake.url(file)} is missing or damaged ({error}); "
+                "restore the lake from a backup"
+            ) from None
+        columns = {name: table[name].to_numpy() for name in names}
+        columns["timestamp"] = columns["timestamp"].view(np.int64)
+        yield own, np.searchsorted(groups, first) * GROUP_ROWS + starts % GROUP_ROWS, columns

@@ -1,0 +1,124 @@
+"""Telemetry in memory, on its way into the lake."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+MICROSECONDS_PER_DAY = 86_400_000_000
+READINGS = ("current_a", "voltage_v", "temperature_c", "bms_soc")
+OPTIONAL = READINGS[2:]
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Columns of one length: cell, timestamp, the `READINGS` and source_id.
+
+    `cell` indexes the sorted `cell_ids`, `timestamp` is in microseconds, and NaN marks a missing
+    reading. Plain arrays make the usual case, input that is already in order, nearly free.
+    """
+
+    cell_ids: list[str]
+    columns: dict[str, Array]
+
+    @classmethod
+    def from_frame(cls, frame: pl.DataFrame, source_id: int) -> Rows:
+        """The rows of a chunk that a reader gave."""
+        runs = frame["cell_id"].rle().struct.unnest()
+        cell_ids = runs["value"].unique().sort()
+        codes = runs["value"].cast(pl.Enum(cell_ids)).to_physical().to_numpy().astype(np.int32)
+        columns = {
+            "cell": np.repeat(codes, runs["len"].to_numpy()),
+            "timestamp": frame["timestamp"].to_physical().to_numpy(),
+            **{name: frame[name].to_numpy() for name in READINGS},
+            "source_id": np.full(len(frame), source_id, np.int32),
+        }
+        return cls(cell_ids.to_list(), columns)
+
+    @classmethod
+    def joined(cls, parts: Sequence[Rows]) -> Rows:
+        """The parts, one after another."""
+        if len(parts) == 1:
+            return parts[0]
+        cell_ids = sorted({cell_id for part in parts for cell_id in part.cell_ids})
+        code = {cell_id: index for index, cell_id in enumerate(cell_ids)}
+        recoded = [
+            np.array([code[cell_id] for cell_id in part.cell_ids], np.int32)[part["cell"]]
+            for part in parts
+        ]
+        others = {
+            name: np.concatenate([part[name] for part in parts])
+            for name in parts[0].columns
+            if name != "cell"
+        }
+        return cls(cell_ids, {"cell": np.concatenate(recoded), **others})
+
+    def __len__(self) -> int:
+        return len(self["cell"])
+
+    def __getitem__(self, name: str) -> Array:
+        return self.columns[name]
+
+    def take(self, rows: slice | Array) -> Rows:
+        return Rows(self.cell_ids, {name: values[rows] for name, values in self.columns.items()})
+
+    def cell_id(self, rows: slice | Array = slice(None)) -> pl.Series:
+        return pl.Series("cell_id", self.cell_ids, pl.String).gather(self["cell"][rows])
+
+    def by_cell(self) -> Rows:
+        """Each cell's rows together, in the order that they had."""
+        cell = self["cell"]
+        if (cell[1:] >= cell[:-1]).all():
+            return self
+        # NumPy sorts 16-bit keys by radix, in linear time.
+        keys = cell.astype(np.uint16) if len(self.cell_ids) <= 2**16 else cell
+        return self.take(np.argsort(keys, kind="stable"))
+
+    def by_time(self) -> Rows:
+        """Rows that are `by_cell`, with each cell's in rising time; the same object if they are."""
+        cell, time = self["cell"], self["timestamp"]
+        falls = np.flatnonzero(time[1:] < time[:-1])
+        if (cell[falls] != cell[falls + 1]).all():
+            return self
+        return self.take(np.lexsort((time, cell)))
+
+    def pieces(self) -> pl.DataFrame:
+        """The cell-days of sorted rows: cell_id, day, first_row, row_count, first_us, last_us."""
+        cell, time = self["cell"], self["timestamp"]
+        day = time // MICROSECONDS_PER_DAY
+        edges = np.flatnonzero((cell[1:] != cell[:-1]) | (day[1:] != day[:-1])) + 1
+        bounds = np.concatenate([[0], edges, [len(self)]]) if len(self) else np.zeros(1, np.int64)
+        starts, stops = bounds[:-1], bounds[1:]
+        return pl.DataFrame(
+            {
+                "cell_id": self.cell_id(starts),
+                "day": day[starts].astype(np.int32),
+                "first_row": starts,
+                "row_count": stops - starts,
+                "first_us": time[starts],
+                "last_us": time[stops - 1],
+            }
+        )
+
+    def to_frame(self) -> pl.DataFrame:
+        """The rows in the columns and types of the `telemetry` view, with their source_id."""
+        return pl.DataFrame(
+            [
+                self.cell_id(),
+                pl.Series("timestamp", self["timestamp"]).cast(pl.Datetime("us", "UTC")),
+                *(pl.Series(name, self[name], nan_to_null=name in OPTIONAL) for name in READINGS),
+                pl.Series("source_id", self["source_id"]),
+            ]
+        )
+
+
+def ranges(starts: Array, lengths: Array) -> Array:
+    """The numbers of all the rows in the given runs."""
+    return np.repeat(starts - (np.cumsum(lengths) - lengths), lengths) + np.arange(lengths.sum())

@@ -1,0 +1,2 @@
+DELETE FROM failures WHERE run_id IN (SELECT run_id FROM staged);
+DELETE FROM runs WHERE run_id IN (SELECT run_id FROM staged);

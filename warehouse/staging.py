@@ -1,0 +1,69 @@
+"""Results on their way to the warehouse, as batches of Parquet files.
+
+A batch exists once its manifest does, and the manifest is written last.
+"""
+
+from __future__ import annotations
+
+import json
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import polars as pl
+
+from schemas.errors import FleetgaugeError
+from warehouse.store import Store
+
+FORMAT = 1
+WAITING = "waiting"
+_MANIFEST = "manifest.json"
+_OUR_FILE = re.compile(r"[^/]+/\d{8}T[^/]+/[^/]+/[^/]+$")
+
+
+@dataclass
+class Batch:
+    """The files of each table. Batches are published in the order of their folders' names."""
+
+    store: Store
+    run_id: str
+    name: str
+    area: str = WAITING
+    files: dict[str, list[str]] = field(default_factory=dict)
+
+    @property
+    def manifest(self) -> str:
+        return f"{self.area}/{self.run_id}/{self.name}/{_MANIFEST}"
+
+    def add(self, table: str, rows: pl.DataFrame) -> None:
+        """Write rows that have passed their table's schema."""
+        own = self.files.setdefault(table, [])
+        own.append(self.manifest.replace(_MANIFEST, f"{table}-{len(own)}.parquet"))
+        self.store.write_frame(own[-1], rows)
+
+    def seal(self) -> Batch:
+        """Mark the batch as whole."""
+        self.store.write(self.manifest, json.dumps({"format": FORMAT, "files": self.files}).encode())
+        return self
+
+
+def waiting(store: Store, area: str = WAITING) -> list[Batch]:
+    """The whole batches that have not been published, oldest first."""
+    names = store.names(area)
+    present, batches = set(names), []
+    for name in filter(_OUR_FILE.match, names):
+        _, run_id, batch, file = name.split("/")
+        if file == _MANIFEST:
+            manifest = json.loads(store.read(name))
+            if manifest["format"] > FORMAT:
+                raise FleetgaugeError(f"a newer fleetgauge staged {store.url(name)}; upgrade")
+            if all(present.issuperset(files) for files in manifest["files"].values()):
+                batches.append(Batch(store, run_id, batch, area, manifest["files"]))
+    return batches
+
+
+def clear(store: Store, area: str = WAITING, *, keep: Sequence[Batch] = ()) -> None:
+    """Delete all but some batches, whole or not. Manifests go first, and the oldest first."""
+    kept = tuple(batch.manifest.removesuffix(_MANIFEST) for batch in keep)
+    names = [n for n in store.names(area) if _OUR_FILE.match(n) and not n.startswith(kept)]
+    store.remove(sorted(names, key=lambda name: not name.endswith(_MANIFEST)))
