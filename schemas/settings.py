@@ -6,6 +6,7 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from schemas.alert_settings import AlertSettings
+from schemas.mapping import Mapping
 from schemas.strict import StrictModel
 
 
@@ -34,8 +35,13 @@ class Settings(StrictModel):
     """A whole `fleet.toml`."""
 
     sources: tuple[str, ...] = ()
+    lake: str = Field(default="lake", min_length=1)
+    staging: str = Field(default="staging", min_length=1)
+    workers: int | None = Field(default=None, ge=1)
     soc_interval_s: float = Field(default=60.0, ge=0)
     cell_types: dict[str, CellType] = Field(default_factory=dict)
+    cell_info: str | None = None
+    mappings: dict[str, Mapping] = Field(default_factory=dict)
     methods: dict[str, dict[str, bool | float | str]] = Field(default_factory=dict)
     alerts: AlertSettings = AlertSettings()
 
@@ -45,3 +51,10 @@ class Settings(StrictModel):
             if any(fnmatchcase(cell_id, pattern) for pattern in cell_type.cells):
                 return name
         return None
+
+    def mapping_of(self, *paths: str) -> Mapping:
+        """The first mapping, in the file's order, that matches one of a file's names."""
+        for mapping in self.mappings.values():
+            if any(mapping.matches(path) for path in paths):
+                return mapping
+        return Mapping()

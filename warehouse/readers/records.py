@@ -22,12 +22,15 @@ class Chunk:
     `rows` passed the telemetry schema: cell_id (String), timestamp (Datetime us, UTC) and the
     Float64 columns current_a, voltage_v, temperature_c and bms_soc, of which the last two may
     hold nulls. They come in the file's order and may repeat. `quarantined` holds the other
-    rows as text, with a `reason` column.
+    rows as text, with a `reason` column. `notes` are sentences for the user about what was
+    assumed. `undated` says that the file gives no date, so its rows start on 1970-01-01.
     """
 
     rows: pl.DataFrame
     quarantined: pl.DataFrame | None = None
     counts: list[QualityCount] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    undated: bool = False
 
 
 class SourceError(Exception):
@@ -43,3 +46,32 @@ class SourceError(Exception):
 
 class NotTelemetryError(SourceError):
     """A file is sound but holds something else, such as notes or an impedance spectrum."""
+
+
+class Refusal(Exception):
+    """Why a file is not read, raised by code that need not know the file's name.
+
+    `keys` are the lines of a mapping that would settle the matter.
+    """
+
+    def __init__(self, cause: str, fix: str = "", *keys: str) -> None:
+        super().__init__(cause)
+        self.cause, self.keys = cause, keys
+        self.fix = fix.format(keys=f"{', '.join(keys)} in a mapping in fleet.toml") if keys else fix
+
+    def of(self, source: str) -> SourceError:
+        """The error that the user sees."""
+        return SourceError(source, self.cause, self.fix)
+
+
+class NoTelemetry(Refusal):
+    """A refusal of a sound file that holds something else."""
+
+    def of(self, source: str) -> SourceError:
+        return NotTelemetryError(source, self.cause, self.fix)
+
+
+def damaged(kind: str, error: BaseException) -> Refusal:
+    """The refusal of a file that its format's library cannot open."""
+    detail = (str(error).strip() or type(error).__name__).splitlines()[0][:160]
+    return Refusal(f"this {kind} is damaged or cut short ({detail})", "Copy or export it again")

@@ -1,0 +1,150 @@
+"""The `[mappings.NAME]` tables of `fleet.toml`: how to read files that are not in our schema."""
+
+import codecs
+import re
+from datetime import datetime, timedelta, timezone, tzinfo
+from fnmatch import fnmatchcase
+from typing import Annotated, Any, Literal, Self
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+from pydantic import BeforeValidator, Field, PositiveFloat, field_validator, model_validator
+
+from schemas.strict import StrictModel
+
+
+def _listed(value: Any) -> Any:
+    return value if isinstance(value, list | tuple) else [value]
+
+
+Globs = Annotated[tuple[str, ...], BeforeValidator(_listed)]
+Codes = Annotated[tuple[float | str, ...], BeforeValidator(_listed)]
+Check = Literal["sign", "current", "voltage", "temperature", "time"]
+
+
+class Columns(StrictModel):
+    """The file's own header for each quantity."""
+
+    cell_id: str | None = None
+    timestamp: str | None = None
+    date: str | None = None
+    elapsed: str | None = None
+    current: str | None = None
+    voltage: str | None = None
+    temperature: str | None = None
+    bms_soc: str | None = None
+    state: str | None = None
+
+
+class Units(StrictModel):
+    """Each quantity's unit, or the factor that turns it into s, A, V, °C or a fraction."""
+
+    timestamp: Literal["s", "ms", "us", "ns", "excel", "matlab"] | None = None
+    elapsed: Literal["s", "ms", "us", "min", "h", "d"] | PositiveFloat | None = None
+    current: Literal["A", "mA", "uA", "kA"] | PositiveFloat | None = None
+    voltage: Literal["V", "mV", "uV", "kV"] | PositiveFloat | None = None
+    temperature: Literal["C", "K", "F"] | PositiveFloat | None = None
+    bms_soc: Literal["fraction", "%"] | PositiveFloat | None = None
+
+
+class Missing(StrictModel):
+    """Values that stand for "no reading", as the file writes them."""
+
+    all: Codes = ()
+    current: Codes = ()
+    voltage: Codes = ()
+    temperature: Codes = ()
+    bms_soc: Codes = ()
+
+
+class States(StrictModel):
+    """What the state column says while the cell charges and discharges."""
+
+    charge: Codes = ()
+    discharge: Codes = ()
+
+
+class Mapping(StrictModel):
+    """How to read one family of files. Whatever is left out is recognised from the content."""
+
+    files: Globs = ("*",)
+    format: str | None = None
+    columns: Columns = Columns()
+    units: Units = Units()
+    missing: Missing = Missing()
+    positive_current: Literal["charge", "discharge"] | None = None
+    states: States = States()
+
+    cell_id: str | None = Field(default=None, min_length=1)
+    cell_id_pattern: str | None = None
+    cell_voltages: Globs = ()
+    exclude_cells: Globs = ()
+
+    time_format: str | None = None
+    time_zone: str | None = None
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    year: int | None = Field(default=None, ge=1970, lt=2100)
+    start: datetime | None = None
+
+    encoding: str | None = None
+    delimiter: str | None = Field(default=None, pattern=r"^[\t -!#-~]$")
+    decimal: Literal[".", ","] | None = None
+    sheet: str | None = None
+    skip_checks: Annotated[tuple[Check, ...], BeforeValidator(_listed)] = ()
+
+    @field_validator("missing", mode="before")
+    @classmethod
+    def _a_list_serves_all_columns(cls, value: Any) -> Any:
+        return value if isinstance(value, dict | Missing) else {"all": value}
+
+    @field_validator("time_zone")
+    @classmethod
+    def _zone_exists(cls, name: str | None) -> str | None:
+        if name is not None:
+            parse_zone(name)
+        return name
+
+    @field_validator("encoding")
+    @classmethod
+    def _encoding_exists(cls, name: str | None) -> str | None:
+        try:
+            return name and "".encode(name).decode(name) + codecs.lookup(name).name
+        except LookupError:
+            raise ValueError(f"{name!r} is no encoding; try 'cp1252' or 'gbk'") from None
+
+    @field_validator("cell_id_pattern")
+    @classmethod
+    def _pattern_has_one_group(cls, pattern: str | None) -> str | None:
+        try:
+            if pattern is not None and re.compile(pattern).groups != 1:
+                raise ValueError("put exactly one (group) around the cell's name")
+        except re.error as error:
+            raise ValueError(f"not a regular expression: {error}") from None
+        return pattern
+
+    @model_validator(mode="after")
+    def _keys_agree(self) -> Self:
+        if sum(map(bool, (self.cell_id, self.cell_id_pattern, self.columns.cell_id))) > 1:
+            raise ValueError("give only one of cell_id, cell_id_pattern and columns.cell_id")
+        if self.cell_voltages and self.columns.voltage:
+            raise ValueError("give either cell_voltages or columns.voltage")
+        if self.start and self.columns.timestamp:
+            raise ValueError("start belongs with columns.elapsed, not with columns.timestamp")
+        if self.time_format and not re.search("%[YyFDs+c]", self.time_format) and not self.year:
+            raise ValueError("time_format holds no year, so add year = 2024 or whichever it is")
+        return self
+
+    def matches(self, path: str) -> bool:
+        """Whether a glob of `files` matches the path's end, starting at any folder."""
+        path = "/" + path.replace("\\", "/")
+        return any(fnmatchcase(path, f"*/{glob.removeprefix('./')}") for glob in self.files)
+
+
+def parse_zone(name: str) -> tzinfo:
+    """A zone from its IANA name, or from a fixed offset such as `+08:00`."""
+    if offset := re.fullmatch(r"([+-])([01]\d):([0-5]\d)", name):
+        sign, hours, minutes = offset.groups()
+        return timezone(int(f"{sign}1") * timedelta(hours=int(hours), minutes=int(minutes)))
+    try:
+        return ZoneInfo(name)
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        raise ValueError(f"{name!r} is no time zone; write 'Europe/Oslo' or '+01:00'") from None

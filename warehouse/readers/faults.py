@@ -1,0 +1,184 @@
+"""Faults that show only beside a row's neighbours: spikes, stuck sensors, time running backward."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from warehouse.readers.conversion import count_by_cell
+from warehouse.readers.records import QualityCount
+
+Floats = NDArray[np.float64]
+Rows = NDArray[np.int64]
+
+_MICROS_PER_DAY = 86_400 * 10**6
+# Neighbours further apart than this say nothing about the row between them.
+_NEIGHBOUR_MICROS = 130 * 10**6
+# A spike leaves and rejoins its neighbours by this share of the voltage: about 0.2 V for a cell.
+_SPIKE_SHARE = 0.05
+# A current spike is this many times any other current nearby, with no answer from the voltage.
+_SPIKE_FACTOR = 10.0
+_NEARBY_ROWS = 300
+# A sensor is stuck when it repeats one value for this many rows and this long, while the other
+# sensor moves. Runs are looked for at a stride of half that many rows.
+_STUCK_ROWS = 30
+_STUCK_MICROS = 120 * 10**6
+_LIVE_STEPS = 6
+
+
+def find_faults(rows: pl.DataFrame) -> pl.DataFrame:
+    """The `row` and `rule` of each spike and stuck reading, in rows sorted by cell and time.
+
+    A verdict depends only on the rows of the same cell and UTC day, so it is the same however
+    the rows arrived.
+    """
+    time = rows["timestamp"].to_physical().to_numpy()
+    current_a, voltage_v = rows["current_a"].to_numpy(), rows["voltage_v"].to_numpy()
+    rules: dict[int, str] = {}
+    for day in _cell_days(rows, time):
+        for rule, found in _day_faults(time[day], current_a[day], voltage_v[day]):
+            rules = dict.fromkeys((found + day.start).tolist(), rule) | rules
+    ordered = sorted(rules)
+    return pl.DataFrame(
+        [
+            pl.Series("row", ordered, pl.UInt32),
+            pl.Series("rule", [rules[row] for row in ordered], pl.String),
+        ]
+    )
+
+
+def count_backward(rows: pl.DataFrame) -> list[QualityCount]:
+    """How many rows, in the file's order, are earlier than their cell's row before."""
+    backward = rows.filter((pl.col("timestamp") < pl.col("timestamp").shift()).over("cell_id"))
+    return count_by_cell(backward["cell_id"], "backward_timestamp", "repaired")
+
+
+def _cell_days(rows: pl.DataFrame, time: Rows) -> Iterator[slice]:
+    cells = rows["cell_id"]
+    if rows.is_empty():
+        return
+    lengths = [len(cells)] if cells[0] == cells[-1] else cells.rle().struct.field("len")
+    start = 0
+    for length in lengths:
+        end = start + length
+        while start < end:
+            midnight = (time[start] // _MICROS_PER_DAY + 1) * _MICROS_PER_DAY
+            stop = start + max(int(np.searchsorted(time[start:end], midnight)), 1)
+            yield slice(start, stop)
+            start = stop
+
+
+def _day_faults(time: Rows, current_a: Floats, voltage_v: Floats) -> Iterator[tuple[str, Rows]]:
+    if len(time) < 5:
+        return
+    if len(found := _voltage_spikes(time, current_a, voltage_v)):
+        yield "voltage_spike", found
+    if len(found := _current_spikes(time, current_a, voltage_v)):
+        yield "current_spike", found
+    for run in _frozen_runs(time, voltage_v):
+        if _ignores_the_current(run, current_a, voltage_v):
+            yield "voltage_stuck", np.arange(run.start + 1, run.stop)
+    for run in _frozen_runs(time, current_a):
+        if _ignores_the_voltage(run, time, voltage_v):
+            yield "current_stuck", np.arange(run.start + 1, run.stop)
+
+
+def _voltage_spikes(time: Rows, current_a: Floats, voltage_v: Floats) -> Rows:
+    """One or two rows whose voltage leaps away and back while no current explains it."""
+    step_v = np.diff(voltage_v)
+    least_v = _SPIKE_SHARE * np.sort(voltage_v[:: len(time) // 5])[2]
+    if -least_v < step_v.min() and step_v.max() < least_v:
+        return np.empty(0, np.int64)
+    leaps = np.flatnonzero(np.abs(step_v) > least_v)
+    found = []
+    for width in (1, 2):
+        before = leaps[np.isin(leaps + width, leaps)]
+        after = before + width + 1
+        leap_v = step_v[before]
+        returns = np.abs(voltage_v[after] - voltage_v[before]) < 0.3 * np.abs(leap_v)
+        # A logger may sample the current a row before or after the voltage.
+        around_a = current_a[np.clip(before[:, None] + np.arange(-1, width + 3), 0, len(time) - 1)]
+        push_a = np.ptp(around_a, axis=1)
+        unexplained = np.abs(leap_v) > least_v + 4 * _resistance(current_a, step_v) * push_a
+        is_spike = returns & unexplained & (time[after] - time[before] <= 2 * _NEIGHBOUR_MICROS)
+        found += [before[is_spike] + offset for offset in range(1, width + 1)]
+    return np.unique(np.concatenate(found))
+
+
+def _resistance(current_a: Floats, step_v: Floats) -> float:
+    """The usual voltage step for a step of current: the median over the larger steps."""
+    size_a = np.abs(np.diff(current_a))
+    steps = np.flatnonzero(size_a > 0.1 * size_a.max())
+    steps = steps[:: len(steps) // 500 + 1]
+    return float(np.median(np.abs(step_v[steps]) / size_a[steps])) if len(steps) else 0.0
+
+
+def _current_spikes(time: Rows, current_a: Floats, voltage_v: Floats) -> Rows:
+    """Single rows of a current far above the day's others, which the voltage does not feel."""
+    spread_a = np.sort(np.abs(current_a[:: len(time) // 500 + 1]))
+    least_a = _SPIKE_FACTOR * spread_a[int(0.98 * (len(spread_a) - 1))]
+    if least_a == 0 or max(current_a.max(), -current_a.min()) <= least_a:
+        return np.empty(0, np.int64)
+    is_high = np.abs(current_a) > least_a
+    rows = np.flatnonzero(is_high[1:-1] & ~is_high[:-2] & ~is_high[2:]) + 1
+    around_v = voltage_v[np.clip(rows[:, None] + np.arange(-2, 3), 0, len(time) - 1)]
+    step_v = np.abs(np.diff(voltage_v))
+    # Ten times the usual current must move the voltage well beyond its usual steps.
+    usual_v = np.quantile(step_v, 0.99)
+    is_felt = np.abs(np.diff(around_v, axis=1)).max(axis=1) > 3 * usual_v + 1e-3 * voltage_v[rows]
+    size_a = np.abs(current_a[rows])
+    stands_alone = (
+        0.5 * _SPIKE_FACTOR * np.abs(current_a[[rows - 1, rows + 1]]).max(axis=0) < size_a
+    )
+    is_near = time[rows + 1] - time[rows - 1] <= 2 * _NEIGHBOUR_MICROS
+    return rows[~is_felt & stands_alone & is_near]
+
+
+def _frozen_runs(time: Rows, values: Floats) -> Iterator[slice]:
+    """The long stretches in which a reading never changes."""
+    probes = values[:: _STUCK_ROWS // 2]
+    if not (probes[1:] == probes[:-1]).any():
+        return
+    edges = np.concatenate([[0], np.flatnonzero(values[1:] != values[:-1]) + 1, [len(values)]])
+    long = np.flatnonzero(np.diff(edges) >= _STUCK_ROWS)
+    starts, stops = edges[long], edges[long + 1]
+    lasting = time[stops - 1] - time[starts] >= _STUCK_MICROS
+    yield from map(slice, starts[lasting], stops[lasting])
+
+
+def _ignores_the_current(run: slice, current_a: Floats, voltage_v: Floats) -> bool:
+    """Whether the current swung by what, outside this run, moves the voltage several counts."""
+    inside_a = current_a[run][1:-1]
+    if inside_a.min() == inside_a.max():
+        return False
+    swing_a = np.subtract(*np.sort(inside_a)[[-_LIVE_STEPS // 2, _LIVE_STEPS // 2 - 1]])
+    nearby = slice(max(run.start - 10 * _NEARBY_ROWS, 0), run.stop + 10 * _NEARBY_ROWS)
+    step_a, step_v = np.diff(current_a[nearby]), np.diff(voltage_v[nearby])
+    is_live = np.ones(len(step_v), bool)
+    is_live[max(run.start - nearby.start - 1, 0) : run.stop - nearby.start] = False
+    step_a, step_v = step_a[is_live], step_v[is_live]
+    if np.count_nonzero(step_v) < _LIVE_STEPS or not step_a.any():
+        # With nothing to compare, only a current that both charges and discharges tells.
+        return False
+    ohm = abs(step_a @ step_v) / (step_a @ step_a)
+    count_v = np.abs(step_v[step_v != 0]).min()
+    return bool(ohm * swing_a > max(5 * count_v, 3e-3 * voltage_v[run.start]))
+
+
+def _ignores_the_voltage(run: slice, time: Rows, voltage_v: Floats) -> bool:
+    """Whether the voltage keeps stepping up and down, as only a changing current makes it."""
+    inside_v = voltage_v[run]
+    least_v = 5e-3 * inside_v[0]
+    step_v = np.diff(inside_v)
+    if step_v.max() < least_v or step_v.min() > -least_v:
+        return False
+    # Noise and coarse counts step back at once; a load holds the voltage at its new level.
+    held_v = inside_v[3:] + inside_v[2:-1] - inside_v[1:-2] - inside_v[:-3]
+    least_v = max(
+        least_v, 8 * np.quantile(np.abs(step_v), 0.5), 3 * np.abs(step_v[step_v != 0]).min()
+    )
+    is_step = (np.abs(step_v[1:-1]) > least_v) & (np.abs(held_v) > 1.5 * np.abs(step_v[1:-1]))
+    is_step &= np.diff(time[run])[1:-1] <= _NEIGHBOUR_MICROS
+    rises = np.count_nonzero(is_step & (held_v > 0))
+    return bool(min(rises, np.count_nonzero(is_step) - rises) >= _LIVE_STEPS // 2)

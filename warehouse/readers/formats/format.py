@@ -1,0 +1,42 @@
+"""The declarative description of a file format."""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+from warehouse.readers.headers import squash
+
+
+@dataclass(frozen=True, eq=False)
+class Format:
+    """One make's export. Headers are matched without regard to case, spacing or punctuation.
+
+    signatures: the format is recognised when, for one of these, each entry begins some header.
+    columns: for each quantity its headers without their units, the preferred one first.
+    units: the unit of a quantity whose header states none.
+    positive_current: None if the format has no convention.
+    date_order: the make's habit, used only where the dates themselves leave the order open.
+    start_labels: what introduces the start time above the header, if no column holds a date.
+    nested: lines of cycle and step totals stand between the records, indented less.
+    may_hold_millivolts: some exports keep the header `Volts` when they switch to mV.
+    strict: two columns that could both be one quantity are refused, not ranked.
+    """
+
+    name: str
+    title: str
+    signatures: tuple[tuple[str, ...], ...]
+    columns: dict[str, tuple[str, ...]]
+    units: dict[str, str] = field(default_factory=dict)
+    positive_current: Literal["charge", "discharge"] | None = "charge"
+    date_order: Literal["dmy", "mdy"] | None = None
+    start_labels: tuple[str, ...] = ()
+    nested: bool = False
+    may_hold_millivolts: bool = False
+    strict: bool = False
+
+    def is_signed_by(self, headers: tuple[str, ...]) -> bool:
+        """Whether the headers carry one of the signatures."""
+        keys = [squash(header) for header in headers]
+        return any(
+            all(any(key.startswith(squash(entry)) for key in keys) for entry in signature)
+            for signature in self.signatures
+        )
