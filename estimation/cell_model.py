@@ -4,7 +4,7 @@
     z = SOC + sum of lag_j feature_j
 
 z is the SOC at the particles' surface, which runs ahead of the mean under load. It lets one
-curve place the knee at any current. The features are the current, a saturating function of it
+curve place the knee at any current. The features are the current, two saturating functions of it
 for charge transfer, and the current low-passed at each of `TAU_S`. Currents are C-rates of the
 rated capacity, so that one set of priors serves cells of any size.
 """
@@ -25,12 +25,14 @@ SOC_GRID = np.round(SOC_MIN + SOC_STEP * np.arange(SOC_POINTS), 2)
 
 TAU_S = (4.0, 30.0, 200.0, 1500.0)
 # The channels of `CellModel.table`. The last four belong to TAU_S; the last three also lag.
-OCV, HYSTERESIS, OHMIC, TRANSFER, RC = 0, 1, 2, 3, 4
+OCV, HYSTERESIS, OHMIC, TRANSFER, THRESHOLD, RC = range(6)
 CHANNELS = RC + len(TAU_S)
 LAGS = 3
 
 # The charge-transfer feature is I / (1 + (I / this)²)^¼, which like asinh is linear at first.
 TRANSFER_C_RATE = 0.5
+# In the cold, much of the drop is there at any current: the feature I / (1 + |I| / this).
+THRESHOLD_C_RATE = 0.15
 # Activation energy over the gas constant: 25 kJ/mol, between electrolyte and charge transfer.
 ARRHENIUS_K = 3000.0
 ROOM_C = 25.0
@@ -44,7 +46,9 @@ def arrhenius(temperature_c: ArrayLike) -> Floats:
 
 def hat_weights(values: ArrayLike, knots: Floats) -> Floats:
     """The weights of linear interpolation, one column per knot, level beyond the ends."""
-    return np.stack([np.interp(values, knots, unit) for unit in np.eye(len(knots))], axis=-1)
+    indices = np.arange(len(knots))
+    place = np.interp(np.asarray(values), knots, indices)
+    return np.maximum(1 - np.abs(np.asarray(place)[..., None] - indices), 0.0)
 
 
 @dataclass(frozen=True)
@@ -55,7 +59,7 @@ class CellModel:
     and time constant. Both hold resistive terms with the Arrhenius factor taken out, so beyond
     the outer knots that factor alone carries on. `error_v` is the model's own error by SOC,
     large where no data went. `anchor` names what set the SOC scale, and `scale_std` is the
-    relative error that this gives to every capacity.
+    relative error that this gives to every capacity. No log begins above `highest_soc`.
     """
 
     capacity_ah: float
@@ -71,6 +75,7 @@ class CellModel:
     anchor: str
     scale_std: float
     notes: tuple[str, ...] = ()
+    highest_soc: float = 1.05
 
     def at(self, temperature_c: float | None = None) -> tuple[Floats, Floats]:
         """`table` and `lag` at one temperature, by default the reference one."""
@@ -125,5 +130,6 @@ def pulse_features(c_rate: float, elapsed_s: ArrayLike) -> Floats:
     """The resistive features `elapsed_s` into a constant current from rest, on the last axis."""
     lowpassed = c_rate * -np.expm1(-np.asarray(elapsed_s, dtype=float)[..., None] / TAU_S)
     transfer = c_rate / (1 + (c_rate / TRANSFER_C_RATE) ** 2) ** 0.25
-    instant = np.broadcast_to([c_rate, transfer], (*lowpassed.shape[:-1], 2))
+    threshold = c_rate / (1 + abs(c_rate) / THRESHOLD_C_RATE)
+    instant = np.broadcast_to([c_rate, transfer, threshold], (*lowpassed.shape[:-1], 3))
     return np.concatenate([instant, lowpassed], axis=-1)

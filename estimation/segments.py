@@ -14,6 +14,7 @@ SLOW_LOG_RATIO = 2.5
 TAPER_C_RATE = 0.35
 # Two readings within this ratio lie on one smooth curve; further apart, the load has stepped.
 SMOOTH_RATIO = 3.0
+SPARSE_S = 45.0
 
 
 @kernel
@@ -28,14 +29,15 @@ def is_gap(step_s: float, usual_step_s: float, before_c: float, after_c: float) 
 
 
 @kernel
-def current_between(before: float, after: float) -> float:
+def current_between(before: float, after: float, step_s: float = 0.0) -> float:
     """The mean current between two samples.
 
-    Cyclers write a row as each step ends, so after a step the later reading held throughout.
-    The plain trapezoid rule loses half an interval there: 0.8 % of a 1C charge logged each minute.
+    Cyclers write a row as each step ends, so the later reading held throughout. The trapezoid
+    rule loses half an interval there, 0.8 % of a 1C charge logged each minute, and is used only
+    for a sparsely logged smooth curve. Mixing the two on a dynamic load would bias the count.
     """
     product = before * after
-    smooth = SMOOTH_RATIO * product > max(before * before, after * after)
+    smooth = step_s > SPARSE_S and SMOOTH_RATIO * product > max(before * before, after * after)
     return 0.5 * (before + after) if smooth else after
 
 

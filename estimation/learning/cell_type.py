@@ -94,6 +94,7 @@ def learn_cell_model(
         rescaled(learnt, full, scale.capacity_ah),
         anchor=anchor if anchor == scale.source else f"{anchor}+{scale.source}",
         scale_std=scale.std,
+        highest_soc=1.0 if has_full else learnt.highest_soc,
         notes=(scale.note,) if scale.note else (),
     )
     return model, _training_logs(cells, solution, full, scale.capacity_ah / learnt.capacity_ah)

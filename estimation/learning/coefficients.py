@@ -15,15 +15,17 @@ SOC_KNOTS = np.array(
     [-0.05, 0.02, 0.06, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.96, 1]
 )
 # Each resistive channel's expected share of the response to a step of current.
-RESISTANCE_SHARES = (0.8, 0.2, 0.2, 0.2, 0.1, 0.1)
+RESISTANCE_SHARES = (0.8, 0.2, 0.2, 0.2, 0.2, 0.1, 0.1)
 # Prior standard deviations as shares of that response: for a channel's level, for its change
 # with SOC, and for its departure from the Arrhenius factor.
 LEVEL_STD, SOC_STD, TEMPERATURE_STD = 0.5, 0.15, 0.6
 EMPTY_FREEDOM, EMPTY_WIDTH = 4.0, 0.12  # The change with SOC may be this much larger near empty.
 SOC_LENGTH, TEMPERATURE_LENGTH_K = 0.4, 40.0
 LAG_MEAN, LAG_STD = (0.002, 0.01, 0.02), (0.005, 0.02, 0.05)  # SOC per C-rate.
-ENTROPY_STD_V_PER_K = 0.0003
+ENTROPY_STD_V_PER_K, EMPTY_STD_V_PER_K = 0.00005, 0.0005  # At full, and more by empty.
 HYSTERESIS_STD_SHARE = 0.5
+HYSTERESIS_LEVEL = 1.0
+THRESHOLD_STD = 2.0
 # The OCV's departure from the starting curve: how far its slope may change between grid points,
 # as a floor and as a share of the slope, and over what SOC range its level goes together.
 BEND_V, BEND_SHARE, CURVE_LENGTH = 0.0004, 0.12, 0.3
@@ -95,9 +97,13 @@ class Layout:
         varying = np.outer(freedom, freedom) * _correlation(SOC_KNOTS, SOC_LENGTH)
 
         channels = np.zeros((cm.CHANNELS, len(SOC_KNOTS), len(SOC_KNOTS)))
-        channels[cm.OCV] = ENTROPY_STD_V_PER_K**2 * varying
-        channels[cm.HYSTERESIS] = (HYSTERESIS_STD_SHARE * hysteresis_v) ** 2 * varying
+        per_kelvin = ENTROPY_STD_V_PER_K + EMPTY_STD_V_PER_K * (1 - SOC_KNOTS)
+        channels[cm.OCV] = np.outer(per_kelvin, per_kelvin) * _correlation(SOC_KNOTS, SOC_LENGTH)
+        channels[cm.HYSTERESIS] = hysteresis_v**2 * (
+            HYSTERESIS_LEVEL**2 + HYSTERESIS_STD_SHARE**2 * varying
+        )
         channels[cm.OHMIC :] = step_v**2 * (LEVEL_STD**2 + SOC_STD**2 * varying)
+        channels[cm.THRESHOLD] *= THRESHOLD_STD**2
         by_knot = np.einsum("cij,cd->icjd", np.linalg.inv(channels), np.eye(cm.CHANNELS))
         group = block_diag(
             by_knot.reshape(self.GROUP - cm.LAGS, -1), np.diag(np.array(LAG_STD) ** -2.0)

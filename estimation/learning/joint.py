@@ -25,13 +25,13 @@ from estimation.telemetry import Floats
 
 # How the cells that a type is learnt from differ at their first sample. The model is their
 # average, so these are tighter than for a cell that it has not seen.
-SPREAD = {st.OFFSET: 0.002, st.FAST: 0.04, st.SLOW: 0.04, st.LAG: 0.04, st.TILT: 0.04}
+OFFSET_SPREAD, SCALE_SPREAD = 0.0003, 0.04
 CAPACITY_SPREAD, WARP_SPREAD, SHAPE_SPREAD_V = 0.01, 0.001, 0.0005
 SURPRISE_SIGMAS = 2.0  # Beyond this a prior gives way, as a heavy tail would.
 YOUNG_WITHIN = 0.04  # Cells this close to the largest capacity count as the young ones.
 MAX_SOC_STEP, MAX_LOG_STEP = 0.04, 0.3
 SETTLED_SOC = 3e-4
-_LOOSENED = [st.SOC, st.CAPACITY, st.OFFSET, st.FAST, st.SLOW, st.LAG]
+_LOOSENED = [st.SOC, st.CAPACITY, st.OFFSET, st.FAST, st.SLOW, st.SLOWEST, st.LAG]
 
 
 @dataclass(frozen=True)
@@ -62,16 +62,21 @@ def solve_jointly(
 ) -> Solution:
     """Improve `start`. `fits` holds the cells' pieces one cell after another."""
     model, vector, states = start.model, start.vector, start.states
+    firsts = np.array([np.isinf(fit.piece.gap_s) for fit in fits])
+    states = states.copy()
+    # What the cells have in common belongs in the tables.
+    states[:, st.FAST :] -= np.median(states[firsts, st.FAST :], axis=0)
     problems = [Problem.of(fit.piece, model) for fit in fits]
     levels = np.array([fit.level for fit in fits])
     hessian, share, last_step = start.hessian, 1.0, np.zeros(len(fits))
     for _ in range(iterations):
         system = _System(len(fits), prior[1].copy(), prior[1] @ (prior[0] - vector))
         centre = 0.0 if capacity_known else young_capacity(fits, states)
+        usual = np.median(states[firsts], axis=0)
         for k, (fit, problem) in enumerate(zip(fits, problems, strict=True)):
             levels[k] = system.add_voltages(k, model, layout, problem, states[k], levels[k])
             if np.isinf(fit.piece.gap_s):
-                system.add_start(k, fit, states[k], centre, capacities_differ)
+                system.add_start(k, fit, states[k], usual, centre, capacities_differ)
             else:
                 system.add_link(k, fits[k - 1], fit, states, model)
         hessian, target, step = system.solve(layout, vector)
@@ -117,7 +122,10 @@ class _System:
         )
         rows = np.hstack([prediction[:, : RESIDUAL + 1], by_tables])
         rows = whiten(
-            rows, 0, rows.shape[1], whitener(piece.blocks, prediction, level, piece.drift)
+            rows,
+            0,
+            rows.shape[1],
+            whitener(piece.blocks, prediction, level, piece.drift, piece.sizes),
         )
         normal = rows.T @ rows
         misfit = normal[RESIDUAL, RESIDUAL] * level**2
@@ -131,16 +139,20 @@ class _System:
         self.tables_gradient[columns] += normal[shared, RESIDUAL]
         return max(float(np.sqrt((misfit + 10) / (len(rows) + 10))), 0.5)
 
-    def add_start(self, k: int, fit: Fit, state: Floats, centre: float, differ: bool) -> None:
+    def add_start(
+        self, k: int, fit: Fit, state: Floats, usual: Floats, centre: float, differ: bool
+    ) -> None:
         """Add the prior of a cell's first piece."""
         variances = np.full(st.SIZE, SHAPE_SPREAD_V**2)
         variances[: st.CAPACITY] = fit.crossing.variances[: st.CAPACITY] + 1e-10
         variances[[st.CAPACITY, st.WARP]] = 1e-12, WARP_SPREAD**2 * differ + 1e-12
-        variances[list(SPREAD)] = np.square(list(SPREAD.values()))
+        variances[st.OFFSET], variances[st.FAST : st.TILT + 1] = OFFSET_SPREAD**2, SCALE_SPREAD**2
         mean = fit.crossing.shift.copy()
         mean[st.CAPACITY] = centre
         covariance = np.diag(variances) + st.fade_covariance(CAPACITY_SPREAD * differ)
-        precision = _heavy_tailed(covariance, mean - state)
+        unusual = mean - state
+        unusual[st.FAST :] += usual[st.FAST :]
+        precision = _heavy_tailed(covariance, unusual)
         self.own[k] += precision
         self.gradient[k] += precision @ (mean - state)
 
@@ -190,6 +202,7 @@ def _by_tables(piece: Problem, state: Floats, prediction: Floats) -> tuple[Float
     """The voltage's derivatives by each channel and each lag, at each block."""
     channels = np.empty((len(prediction), cm.CHANNELS))
     lags = np.empty((len(prediction), cm.LAGS))
+    scales = vt.channel_scales(state)
     for b in range(len(prediction)):
         vt.features(piece.blocks[b], piece.conds[b], state, piece.offset_c, channels[b])
         warmth = piece.conds[b, vt.ARRHENIUS]
@@ -197,6 +210,5 @@ def _by_tables(piece: Problem, state: Floats, prediction: Floats) -> tuple[Float
             by_lag = prediction[b, vt.SLOPE] * warmth * np.exp(state[st.LAG])
             lags[b, j] = by_lag * channels[b, cm.RC + 1 + j]
         for c in range(cm.OHMIC, cm.CHANNELS):
-            scale = np.exp(state[st.FAST if c <= cm.RC else st.SLOW])
-            channels[b, c] *= warmth * prediction[b, vt.TILTED] * scale
+            channels[b, c] *= warmth * prediction[b, vt.TILTED] * scales[c]
     return channels, lags

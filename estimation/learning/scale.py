@@ -17,6 +17,7 @@ NEAR_EMPTY = 0.08  # A curve that was followed this close to its end is taken to
 # A measure of capacity overrules the nameplate when they differ by more than this. The typical
 # curve of a chemistry is allowed twice its own error.
 NAMEPLATE_TOLERANCE = 0.05
+UNSEEN_BOTTOM = 0.2
 EMPTY_STD, BMS_STD = 0.01, 0.03
 ASSUMED_NEW_STD = 0.02
 
@@ -70,6 +71,12 @@ def rescaled(model: CellModel, full: float, capacity_ah: float) -> CellModel:
     """The same cell, with the SOC that was `full` at 1, and SOC 0 `capacity_ah` below that."""
     stretch = capacity_ah / model.capacity_ah
     old = full - (1 - SOC_GRID) * stretch
+    lowest = SOC_GRID[model.observed].min()
+    if lowest > UNSEEN_BOTTOM and full - stretch < lowest - NEAR_EMPTY:
+        # The bottom is only the typical curve's, so it is stretched to stay empty at SOC 0.
+        old = np.where(
+            old < lowest, lowest * (old - full + stretch) / (lowest - full + stretch), old
+        )
     inside = np.clip(old, SOC_GRID[0], SOC_GRID[-1])
     lines = make_interp_spline(SOC_GRID, model.table, k=1, axis=1)
     table = np.ascontiguousarray(lines(inside))

@@ -10,14 +10,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from estimation.cell_model import TAU_S, TRANSFER_C_RATE
+from estimation.cell_model import TAU_S, THRESHOLD_C_RATE, TRANSFER_C_RATE
 from estimation.jit import kernel
 from estimation.segments import current_between, is_gap
 from estimation.telemetry import SECONDS_PER_HOUR, CellSpec, Floats, Telemetry
 
 # Columns of a block. Time and charges count from the start of its piece.
 # DOUBT is the share of the piece's starting hysteresis error that is left.
-TIME, CHARGE, MOVED, VOLTAGE, TEMPERATURE, DOUBT, BRANCH, CURRENT, SATURATED, LOWPASSED = range(10)
+TIME, CHARGE, MOVED, VOLTAGE, TEMPERATURE, DOUBT = range(6)
+BRANCH, CURRENT, TRANSFER, THRESHOLD, LOWPASSED = range(6, 11)  # The model's features.
 BLOCK_COLUMNS = LOWPASSED + len(TAU_S)
 
 # What one day hands to the next. LAST_TIME is NaN before a cell's first sample.
@@ -83,6 +84,7 @@ def cut_pieces(
         spec.min_voltage_v,
         spec.max_voltage_v,
         memory,
+        HYSTERESIS_CHARGE,
     )
     pieces = []
     row = block = 0
@@ -113,6 +115,7 @@ def _reduce(
     min_v: float,
     max_v: float,
     memory: Floats,
+    hyst: float,
 ) -> tuple[Floats, Floats, Floats]:
     rows = len(time_s)
     charges = np.empty(rows)
@@ -210,7 +213,7 @@ def _reduce(
         if gap:
             start_s, gap_s, drawn = now_s, step_s, FULL_REARM_CHARGE
         else:
-            held_c = current_between(last_c, now_c)
+            held_c = current_between(last_c, now_c, step_s)
             hours = step_s / SECONDS_PER_HOUR
             passed = held_c * hours
             charge += passed
@@ -218,21 +221,28 @@ def _reduce(
             drawn = max(drawn - passed, 0.0) if drawn < FULL_REARM_CHARGE else drawn
             # A change of current at an unknown instant within the step.
             drift_variance += ((now_c - last_c) * hours) ** 2 / 12
-            swing = passed / HYSTERESIS_CHARGE
+            swing = passed / hyst
             branch = min(max(branch + swing, -1.0), 1.0)
             from_below = min(max(from_below + swing, -1.0), 1.0)
             from_above = min(max(from_above + swing, -1.0), 1.0)
         for k in range(len(TAU_S)):
             lowpassed[k] += gains[k] * (held_c - lowpassed[k])
+        if gap and row + 1 < rows and time_s[row + 1] - now_s < BLOCK_MIN_S * 2:
+            # A load that is on at a segment's first row has been on for about one step.
+            for k in range(len(TAU_S)):
+                lowpassed[k] -= np.expm1((now_s - time_s[row + 1]) / TAU_S[k]) * now_c
         charges[row] = charge
 
         volts = voltage_v[row]
         if min_v - IMPOSSIBLE_MARGIN_V < volts < max_v + IMPOSSIBLE_MARGIN_V:
-            if volts > max_v - FULL_MARGIN_V and drawn >= FULL_REARM_CHARGE:
+            if (
+                max_v - FULL_MARGIN_V < volts < max_v + 2 * FULL_MARGIN_V
+                and drawn >= FULL_REARM_CHARGE
+            ):
                 settled = abs(now_c - lowpassed[1]) < 0.5 * FULL_C and 0 < lowpassed[1] < FULL_C
                 charging = lowpassed[3] > FULL_AFTER_C or not np.isnan(taper_c)
                 taper_c = lowpassed[1] if settled and charging else np.nan
-            elif volts < max_v - 2 * FULL_MARGIN_V:
+            elif abs(volts - max_v) > 2 * FULL_MARGIN_V:
                 taper_c = np.nan
             if samples == 0:
                 block_start_s, block_moved = (
@@ -248,7 +258,8 @@ def _reduce(
             sums[DOUBT] += 0.5 * (from_above - from_below)
             sums[BRANCH] += branch
             sums[CURRENT] += now_c
-            sums[SATURATED] += now_c / np.sqrt(np.sqrt(1 + (now_c / TRANSFER_C_RATE) ** 2))
+            sums[THRESHOLD] += now_c / (1 + abs(now_c) / THRESHOLD_C_RATE)
+            sums[TRANSFER] += now_c / np.sqrt(np.sqrt(1 + (now_c / TRANSFER_C_RATE) ** 2))
             for k in range(len(TAU_S)):
                 sums[LOWPASSED + k] += lowpassed[k]
             if len(temperature_c) and COLDEST_C < temperature_c[row] < HOTTEST_C:

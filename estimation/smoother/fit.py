@@ -7,7 +7,7 @@ import numpy as np
 from estimation.cell_model import CellModel
 from estimation.smoother import state as st
 from estimation.smoother.blocks import BRANCH, CURRENT, DOUBT, Piece
-from estimation.smoother.solver import Problem, refine
+from estimation.smoother.solver import Problem, mismatch, refine
 from estimation.smoother.state import Belief, Crossing
 from estimation.smoother.voltage import Tables
 from estimation.telemetry import CellSpec, Floats
@@ -16,12 +16,16 @@ ITERATIONS = 15
 # The coarse search for a starting SOC, without which fits fall into false minima.
 SEARCH_SOC = np.r_[0.0, 0.03, np.arange(0.07, 0.96, 0.04), 0.98, 1.0]
 SEARCH_STD, SEARCH_BLOCKS, SEARCH_LEVEL, SEARCH_ITERATIONS = 0.015, 40, 2.0, 3
+SEARCH_MARGIN_V = 0.02  # Starts that match this much worse than the best are not tried.
+OVERFULL_STD = 0.002
+CHARGE_S, CHARGED_STD = 1800.0, 0.004  # A gap this long may hide a charge that ran to its end.
 NEAR_FULL_SOC = 0.95  # A cell this full got there by charging.
 # A short gap between two readings under load is a lost link, not a rest.
 DROPOUT_S, DROPOUT_C = 1800.0, 0.05
 # A state this many standard deviations from its prior has jumped rather than drifted.
 SURPRISE_SIGMAS = 2.5
-MAX_JUMPS = {st.OFFSET: 0.05, st.CAPACITY: 0.2, st.FAST: 1.0, st.SLOW: 1.0, st.LAG: 1.0}
+JUMP_COST = 3.0  # The log odds against a jump.
+MAX_JUMPS = {st.OFFSET: 0.05, st.CAPACITY: 0.2, st.FAST: 1, st.SLOW: 1, st.SLOWEST: 1, st.LAG: 1}
 # Capacity may jump by this much per root of wear, and only on a piece that the model explains.
 CAPACITY_JUMP_PER_WEAR = 0.03
 TRUSTED_LEVEL = 4.0
@@ -62,9 +66,12 @@ def fit_piece(
         fits.append(fitter.fit(busy))
     else:
         fits.append(fitter.search(busy))
+    found = fits[0].posterior
+    charged = np.isfinite(piece.gap_s) and model.highest_soc == 1 and piece.gap_s > CHARGE_S
+    if charged and found.mean[st.SOC] > NEAR_FULL_SOC - 3 * found.std(st.SOC):
+        fits.append(fitter.fit(_starting_at(busy, piece, 1.0, CHARGED_STD)))
     loaded = len(piece.blocks) > 0 and abs(piece.blocks[0, CURRENT]) > DROPOUT_C
     if np.isfinite(piece.gap_s) and not (loaded and piece.gap_s < DROPOUT_S):
-        found = fits[0].posterior
         idle = st.idle_gap(piece)
         spread = np.hypot(found.std(st.SOC), before.std(st.SOC))
         if abs(found.mean[st.SOC] - before.mean[st.SOC]) < 0.05 + 5 * spread:
@@ -77,6 +84,7 @@ class _Fitter:
         self, piece: Piece, model: CellModel, before: Belief, noise: Floats, level: float
     ) -> None:
         self.piece, self.before, self.noise, self.level = piece, before, noise, level
+        self.highest_soc = model.highest_soc
         self.tables, self.problem = Tables.of(model), Problem.of(piece, model)
 
     def prior(self, crossing: Crossing, noise: Floats) -> Belief:
@@ -111,8 +119,10 @@ class _Fitter:
         )
         prior = self.prior(_starting_at(crossing, self.piece, 0.5, SEARCH_STD), self.noise)
         level = SEARCH_LEVEL * max(self.level, 1.0)
-        states, evidence = np.empty((len(SEARCH_SOC), st.SIZE)), np.empty(len(SEARCH_SOC))
-        for index, soc in enumerate(SEARCH_SOC):
+        errors_v = mismatch(self.tables, coarse, prior.mean, SEARCH_SOC)
+        socs = SEARCH_SOC[errors_v < errors_v.min() + SEARCH_MARGIN_V + 2 * prior.std(st.SHAPE + 3)]
+        states, evidence = np.empty((len(socs), st.SIZE)), np.empty(len(socs))
+        for index, soc in enumerate(socs):
             mean = prior.mean.copy()
             mean[st.SOC] = soc
             states[index], _, evidence[index], _ = refine(
@@ -121,13 +131,16 @@ class _Fitter:
         best = states[np.argmax(evidence)]
         soc = float(best[st.SOC])
         fit = self.fit(_starting_at(crossing, self.piece, soc, st.UNKNOWN_SOC_STD), start=best)
+        if fit.posterior.mean[st.SOC] > self.highest_soc:
+            full = _starting_at(crossing, self.piece, self.highest_soc, OVERFULL_STD)
+            fit = replace(self.fit(full), evidence=fit.evidence)
 
         weights = np.exp(evidence - evidence.max())
         apart = states[:, st.SOC] - soc
         rivals = np.where(np.abs(apart) > 5 * SEARCH_STD, apart, 0.0)
-        covariance = fit.posterior.covariance.copy()
-        covariance[st.SOC, st.SOC] += weights @ rivals**2 / weights.sum()
-        return replace(fit, posterior=Belief(fit.posterior.mean, covariance))
+        doubt = np.zeros((st.SIZE, st.SIZE))
+        doubt[st.SOC, st.SOC] = weights @ rivals**2 / weights.sum()
+        return _widened(fit, fit.posterior.mean, doubt)
 
     def allow_jumps(self, fit: Fit, spec: CellSpec) -> Fit:
         """Refit with a wider prior on whatever the data has pulled implausibly far."""
@@ -149,8 +162,8 @@ class _Fitter:
             extra = st.fade_covariance(jump * (index == st.CAPACITY))
             extra[index, index] = jump**2
             wider = self.fit(fit.crossing, fit.noise + extra, fit.posterior.mean)
-            if wider.evidence > fit.evidence:
-                fit = wider
+            if wider.evidence > fit.evidence + JUMP_COST:
+                fit = replace(wider, evidence=wider.evidence - JUMP_COST)
         return fit
 
 
@@ -158,6 +171,7 @@ def _starting_at(crossing: Crossing, piece: Piece, soc: float, std: float) -> Cr
     kept, shift, variances = crossing.kept.copy(), crossing.shift.copy(), crossing.variances.copy()
     kept[st.SOC], shift[st.SOC], variances[st.SOC] = 0.0, soc, std**2
     if soc > NEAR_FULL_SOC and len(piece.blocks):
+        variances[st.RC_MEDIUM : st.RC_SLOW + 1] = st.IDLE_RC_STD**2
         first = piece.blocks[0]
         began = first[BRANCH] if first[DOUBT] > 0.9 else 0.0
         kept[st.HYSTERESIS], shift[st.HYSTERESIS], variances[st.HYSTERESIS] = 0.0, 1 - began, 0.04
@@ -167,11 +181,25 @@ def _starting_at(crossing: Crossing, piece: Piece, soc: float, std: float) -> Cr
 def _merge(fits: list[Fit]) -> Fit:
     """The best account of a gap, with its covariance widened by the chance of the others."""
     best = max(fits, key=lambda fit: fit.evidence)
+    if len(fits) == 1:
+        return best
     weights = np.exp([fit.evidence - best.evidence for fit in fits])
     weights /= weights.sum()
     mean = weights @ np.array([fit.posterior.mean for fit in fits])
-    covariance = np.zeros((st.SIZE, st.SIZE))
+    doubt = np.zeros((st.SIZE, st.SIZE))
     for weight, fit in zip(weights, fits, strict=True):
         apart = fit.posterior.mean - mean
-        covariance += weight * (fit.posterior.covariance + np.outer(apart, apart))
-    return replace(best, posterior=Belief(mean, covariance))
+        doubt += weight * apart[:, None] * apart
+        if fit is not best:
+            local = slice(st.CAPACITY)  # The accounts differ in what they know of these alone.
+            doubt[local, local] += weight * fit.posterior.covariance[local, local]
+    return _widened(best, mean, doubt)
+
+
+def _widened(fit: Fit, mean: Floats, doubt: Floats) -> Fit:
+    """The prior widens too, or smoothing would pass the doubt back to earlier pieces."""
+    return replace(
+        fit,
+        prior=Belief(fit.prior.mean, fit.prior.covariance + doubt),
+        posterior=Belief(mean, fit.posterior.covariance + doubt),
+    )

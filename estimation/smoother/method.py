@@ -35,19 +35,19 @@ class _Cell:
 
     def pack(self) -> Floats:
         assert self.head is not None
-        facts = [self.head.temperature_c, self.head.level, self.informed]
+        facts = [self.head.temperature_c, self.head.level, self.head.pace, self.informed]
         belief = self.head.belief
         parts = (self.memory, facts, self.visited_day, belief.mean, belief.covariance[_UPPER])
         return np.concatenate(parts)
 
     @classmethod
     def unpack(cls, state: Floats) -> "_Cell":
-        ends = np.cumsum([MEMORY_SIZE, 3, SOC_POINTS, st.SIZE])
+        ends = np.cumsum([MEMORY_SIZE, 4, SOC_POINTS, st.SIZE])
         memory, facts, visited_day, mean, upper = np.split(np.array(state, dtype=float), ends)
         covariance = np.empty((st.SIZE, st.SIZE))
         covariance[_UPPER] = covariance.T[_UPPER] = upper
-        head = Head(Belief(mean, covariance), float(facts[0]), float(facts[1]))
-        return cls(memory, head, visited_day, bool(facts[2]))
+        head = Head(Belief(mean, covariance), *facts[:3])
+        return cls(memory, head, visited_day, bool(facts[3]))
 
     def visited(self, day: int) -> Flags:
         return self.visited_day > day - LATELY_DAYS

@@ -22,12 +22,42 @@ OUTLIER_SIGMAS = 3.0
 CARRY, GAIN, WEIGHT = range(3)
 
 
+def sizes():
+    return tuple(
+        map(
+            float,
+            (
+                WANDER_V,
+                WANDER_SHARE,
+                WANDER_SOC,
+                WHITE_V,
+                WHITE_SHARE,
+                WHITE_SOC,
+                WANDER_S,
+                WANDER_CHARGE,
+                OUTLIER_SIGMAS,
+            ),
+        )
+    )
+
+
 @kernel
-def whitener(blocks: Floats, prediction: Floats, level: float, drift: float) -> Floats:
+def whitener(blocks: Floats, prediction: Floats, level: float, drift: float, sizes) -> Floats:
     """The filter for errors `level` times the usual size. Outliers get less weight.
 
     `drift` is the standard error of the charge counted over the piece.
     """
+    (
+        WANDER_V,
+        WANDER_SHARE,
+        WANDER_SOC,
+        WHITE_V,
+        WHITE_SHARE,
+        WHITE_SOC,
+        WANDER_S,
+        WANDER_CHARGE,
+        OUTLIER_SIGMAS,
+    ) = sizes
     out = np.empty((len(blocks), 3))
     variance, wander, last_std_v = 1.0, 0.0, 1.0
     for b in range(len(blocks)):

@@ -8,8 +8,8 @@ from estimation.cell_model import CellModel
 from estimation.jit import kernel
 from estimation.smoother import state as st
 from estimation.smoother.blocks import Piece
-from estimation.smoother.noise import OUTLIER_SIGMAS, WEIGHT, whiten, whitener
-from estimation.smoother.voltage import RESIDUAL, Tables, conditions, predict
+from estimation.smoother.noise import OUTLIER_SIGMAS, WEIGHT, sizes, whiten, whitener
+from estimation.smoother.voltage import POLARIZATION, RESIDUAL, Tables, conditions, predict
 from estimation.telemetry import SECONDS_PER_HOUR, Floats
 
 CONVERGED_GAIN = 0.05  # Expected gain in log probability below which a step is not worth taking.
@@ -33,6 +33,7 @@ class Problem(NamedTuple):
     hours: float
     end_soc: float
     end_soc_std: float
+    sizes: tuple
 
     @classmethod
     def of(cls, piece: Piece, model: CellModel) -> "Problem":
@@ -45,6 +46,7 @@ class Problem(NamedTuple):
             piece.duration_s / SECONDS_PER_HOUR,
             1 - TAPER_H * float(np.maximum(piece.full_c - FULL_CUTOFF_C, 0.0)),
             float(np.hypot(FULL_STD + 0.2 * TAPER_H * piece.full_c, piece.drift)),
+            sizes(),
         )
 
 
@@ -52,20 +54,20 @@ class Problem(NamedTuple):
 def invert(matrix: Floats) -> tuple[Floats, float]:
     """The inverse of a positive definite matrix, and the logarithm of its determinant."""
     size = len(matrix)
-    inverse = matrix.copy()
+    inverse, row = matrix.copy(), np.empty(size)
     log_determinant = 0.0
     for k in range(size):
         pivot = inverse[k, k]
         log_determinant += np.log(pivot)
         inverse[k, k] = 1.0
         for j in range(size):
-            inverse[k, j] /= pivot
+            row[j] = inverse[k, j] = inverse[k, j] / pivot
         for i in range(size):
             if i != k:
                 factor = inverse[i, k]
                 inverse[i, k] = 0.0
                 for j in range(size):
-                    inverse[i, j] -= factor * inverse[k, j]
+                    inverse[i, j] -= factor * row[j]
     return inverse, log_determinant
 
 
@@ -82,6 +84,19 @@ def full_charge_row(tables: Tables, problem: Problem, state: Floats) -> Floats:
         row[st.SOC], row[st.CAPACITY] = weight, -change * weight
         row[st.OFFSET], row[RESIDUAL] = -per_charge * problem.hours * weight, residual * weight
     return row
+
+
+@kernel
+def mismatch(tables: Tables, problem: Problem, state: Floats, socs: Floats) -> Floats:
+    """For each starting SOC, the mean voltage error beyond what wrong resistances could cause."""
+    out, trial = np.zeros(len(socs)), state.copy()
+    for index in range(len(socs)):
+        trial[st.SOC] = socs[index]
+        prediction = predict(tables, problem.blocks, problem.conds, problem.offset_c, trial)
+        for b in range(len(prediction)):
+            error_v = abs(prediction[b, RESIDUAL]) - 0.4 * prediction[b, POLARIZATION]
+            out[index] += min(max(error_v, 0.0), 0.1) / len(prediction)
+    return out
 
 
 @kernel
@@ -111,15 +126,13 @@ def refine(
     prediction = predict(tables, blocks, problem.conds, problem.offset_c, state)
     posterior, evidence = covariance, 0.0
     for iteration in range(iterations):
-        filter_ = whitener(blocks, prediction, level, problem.drift)
+        filter_ = whitener(blocks, prediction, level, problem.drift, problem.sizes)
         rows = whiten(prediction, 0, RESIDUAL + 1, filter_)
         anchor = full_charge_row(tables, problem, state)
-        normal = np.zeros((size + 1, size + 1))
-        for b in range(len(rows) + 1):
-            row = rows[b] if b < len(rows) else anchor
-            for i in range(size + 1):
-                for j in range(size + 1):
-                    normal[i, j] += row[i] * row[j]
+        normal = np.dot(rows.T, rows)
+        for i in range(size + 1):
+            for j in range(size + 1):
+                normal[i, j] += anchor[i] * anchor[j]
         hessian, gradient = precision.copy(), np.zeros(size)
         for i in range(size):
             gradient[i] = normal[i, size]

@@ -13,10 +13,11 @@ SOC = 0
 RC_MEDIUM, RC_SLOW, HYSTERESIS = 1, 2, 3  # Errors of the features that remember a long past.
 CAPACITY = 4  # Logarithm, relative to the model's.
 OFFSET = 5  # Of the current sensor, as a C-rate.
-FAST, SLOW, LAG = 6, 7, 8  # Logarithms of scales on the model's resistive terms.
-TILT = 9  # How much more the resistances have grown at empty than at full.
-WARP = 10  # The share by which the top of the curve has kept its length as the knee moved up.
-SHAPE = 11  # Corrections to the OCV in volts, at SHAPE_KNOTS evenly spaced SOCs.
+FAST, SLOW, SLOWEST, LAG = 6, 7, 8, 9  # Logarithms of scales on the model's resistive terms.
+TILT = 10  # How much more the resistances have grown at empty than at full.
+WARP = 11  # The share by which the top of the curve has kept its length as the knee moved up.
+LOOP = 12  # Hysteresis beyond the model's, in volts.
+SHAPE = 13  # Corrections to the OCV in volts, at SHAPE_KNOTS evenly spaced SOCs.
 SHAPE_KNOTS = 7
 SIZE = SHAPE + SHAPE_KNOTS
 COUNTING = [SOC, CAPACITY, OFFSET]  # All that SOC within a piece depends on.
@@ -24,6 +25,8 @@ COUNTING = [SOC, CAPACITY, OFFSET]  # All that SOC within a piece depends on.
 UNKNOWN_SOC_STD = 0.5
 # Lost lithium moves the knee and spares the top of the curve, which so shows only part of a fade.
 WARP_PER_FADE = 0.2
+# Resistances grow as capacity fades, diffusion most of all.
+FAST_PER_FADE, SLOW_PER_FADE, LAG_PER_FADE = 1.0, 1.0, 3.0
 
 # Standard deviations for a cell that has not been seen.
 NEW_CAPACITY_STD = 0.1
@@ -32,6 +35,8 @@ NEW_SCALE_STD = 0.2
 NEW_TILT_STD = 0.2
 NEW_WARP_STD = 0.005
 NEW_SHAPE_STD_V = 0.002
+NEW_LOOP_STD_V = 0.002
+VOLTS_STD_PER_KELVIN = 0.0004  # The same for the OCV and its hysteresis.
 SHAPE_LENGTH = 0.3  # Corrections this close in SOC go together.
 SCALE_STD_PER_KELVIN = 0.025  # How wrong the Arrhenius factor may be outside the learnt range.
 BLIND_KELVIN = 4.0  # The change of temperature between pieces that is assumed when none is logged.
@@ -43,7 +48,13 @@ SCALE_WALK = 0.02
 TILT_WALK = 0.02
 WARP_WALK = 0.001
 SHAPE_WALK_V = 0.0005
+LOOP_WALK_V = 0.0005
 OFFSET_WALK = 0.0001
+SCALE_NOISE = 0.01  # Resistances also follow things that are not logged.
+# The walks of ageing are those of a cell that fades by BRISK_PACE per cycle. A steady cell's are
+# CALM times as large. The pace is averaged over PACE_CYCLES.
+BRISK_PACE, CALM, MAX_HASTE, PACE_CYCLES = 0.002, 0.25, 2.0, 30.0
+NEW_PACE = 0.001
 COUNT_STD_PER_CHARGE = 0.002  # Gain error and side reactions, per root of charge moved.
 
 # Across a gap in which the cell is taken to have been idle.
@@ -55,7 +66,7 @@ EARLY_S = 600.0
 _KNOTS = np.linspace(0, 1, SHAPE_KNOTS)
 _SHAPE_CORRELATION = np.exp(-np.abs(_KNOTS[:, None] - _KNOTS) / SHAPE_LENGTH)
 _SCALES = slice(FAST, LAG + 1)
-_SCALE_CORRELATION = 0.5 + 0.5 * np.eye(3)
+_SCALE_CORRELATION = 0.5 + 0.5 * np.eye(4)
 _FIXED = 1e-6
 
 
@@ -74,6 +85,9 @@ def fade_covariance(std: float) -> Floats:
     """The covariance of a change of capacity, with the change of shape that comes with it."""
     direction = np.zeros(SIZE)
     direction[CAPACITY], direction[WARP] = std, -WARP_PER_FADE * std
+    direction[_SCALES] = -std * np.array(
+        [FAST_PER_FADE, SLOW_PER_FADE, SLOW_PER_FADE, LAG_PER_FADE]
+    )
     return np.outer(direction, direction)
 
 
@@ -95,6 +109,7 @@ def new_cell(model: CellModel, spec: CellSpec, temperature_c: float) -> Belief:
     beyond_k = np.nan_to_num(_beyond_range(model, temperature_c), nan=2 * BLIND_KELVIN)
     scale_variance = NEW_SCALE_STD**2 + (SCALE_STD_PER_KELVIN * beyond_k) ** 2
     covariance[_SCALES, _SCALES] += scale_variance * _SCALE_CORRELATION
+    covariance[LOOP, LOOP] += NEW_LOOP_STD_V**2 + (VOLTS_STD_PER_KELVIN * beyond_k) ** 2
     shape_std = np.hypot(NEW_SHAPE_STD_V, np.interp(_KNOTS, SOC_GRID, model.error_v))
     covariance[SHAPE:, SHAPE:] += np.outer(shape_std, shape_std) * _SHAPE_CORRELATION
     mean = np.zeros(SIZE)
@@ -146,21 +161,29 @@ def wear(piece: Piece) -> float:
 
 
 def ageing(
-    model: CellModel, spec: CellSpec, cycles: float, before_c: float, after_c: float
+    model: CellModel, spec: CellSpec, cycles: float, pace: float, before_c: float, after_c: float
 ) -> Floats:
-    """The covariance that wear, and a change of temperature, add between two pieces."""
+    """The covariance that wear, and a change of temperature, add between two pieces.
+
+    `pace` is the cell's recent fade per cycle. One that has held steady is expected to go on so,
+    which keeps its figures calm, while one that is failing is followed closely.
+    """
+    worn = cycles * (CALM**2 + min(pace / BRISK_PACE, MAX_HASTE) ** 2)
     variances = np.full(SIZE, _FIXED**2)
-    variances[OFFSET], variances[TILT] = OFFSET_WALK**2 * cycles, TILT_WALK**2 * cycles
+    variances[OFFSET], variances[TILT] = OFFSET_WALK**2 * cycles, TILT_WALK**2 * worn
     covariance = np.diag(variances + _FIXED**2)
     if spec.track_capacity:
-        covariance += fade_covariance(CAPACITY_WALK * np.sqrt(cycles))
-        covariance[WARP, WARP] += WARP_WALK**2 * cycles
+        covariance += fade_covariance(CAPACITY_WALK * np.sqrt(worn))
+        covariance[WARP, WARP] += WARP_WALK**2 * worn
     moved_k = abs(_beyond_range(model, after_c) - _beyond_range(model, before_c))
     if np.isnan(moved_k):
         moved_k = BLIND_KELVIN * min(np.sqrt(cycles), 1.0)
-    scale_variance = SCALE_WALK**2 * cycles + (SCALE_STD_PER_KELVIN * moved_k) ** 2
+    scale_variance = (
+        SCALE_WALK**2 * worn + SCALE_NOISE**2 * cycles + (SCALE_STD_PER_KELVIN * moved_k) ** 2
+    )
     covariance[_SCALES, _SCALES] += scale_variance * _SCALE_CORRELATION
-    covariance[SHAPE:, SHAPE:] += SHAPE_WALK_V**2 * cycles * _SHAPE_CORRELATION
+    covariance[LOOP, LOOP] += LOOP_WALK_V**2 * worn + (VOLTS_STD_PER_KELVIN * moved_k) ** 2
+    covariance[SHAPE:, SHAPE:] += SHAPE_WALK_V**2 * worn * _SHAPE_CORRELATION
     return covariance
 
 

@@ -21,6 +21,8 @@ PREDICTION_COLUMNS = st.SIZE + 6
 KNOT, UPPER, ARRHENIUS, MEDIUM_LEFT, SLOW_LEFT = range(5)
 
 KNEE_WIDTH = 0.2  # The SOC range above empty that is squeezed when the knee moves up.
+# The state that scales each resistive channel.
+SCALED_BY = (0, 0, st.FAST, st.FAST, st.SLOWEST, st.FAST, st.SLOW, st.SLOW, st.SLOWEST)
 
 
 class Tables(NamedTuple):
@@ -68,6 +70,15 @@ def features(block: Floats, condition: Floats, state: Floats, offset_c: float, o
 
 
 @kernel
+def channel_scales(state: Floats) -> Floats:
+    """The cell's own factor on each channel of the model's table."""
+    scales = np.ones(cm.CHANNELS)
+    for channel in range(cm.OHMIC, cm.CHANNELS):
+        scales[channel] = np.exp(state[SCALED_BY[channel]])
+    return scales
+
+
+@kernel
 def predict(
     tables: Tables, blocks: Floats, conds: Floats, offset_c: float, state: Floats
 ) -> Floats:
@@ -76,7 +87,8 @@ def predict(
     out = np.zeros((len(blocks), PREDICTION_COLUMNS))
     feature, value = np.empty(cm.CHANNELS), np.empty(cm.CHANNELS)
     per_charge = tables.soc_per_charge * np.exp(-state[st.CAPACITY])
-    fast, slow, lagging = np.exp(state[st.FAST]), np.exp(state[st.SLOW]), np.exp(state[st.LAG])
+    scales = channel_scales(state)
+    lagging = np.exp(state[st.LAG])
     for b in range(len(blocks)):
         features(blocks[b], conds[b], state, offset_c, feature)
         knot, upper, warmth = int(conds[b, KNOT]), conds[b, UPPER], conds[b, ARRHENIUS]
@@ -105,13 +117,13 @@ def predict(
         half_tilt = 0.5 * state[st.TILT] * lean
         tilt = (half_tilt + np.sqrt(1 + half_tilt * half_tilt)) ** 2  # Near exp, and cheaper.
 
-        slope = ocv_slope = fast_v = slow_v = volts_per_c = size_v = 0.0
+        slope = ocv_slope = resistive_v = volts_per_c = size_v = 0.0
         for c in range(cm.CHANNELS):
             left = table[knot, point, c]
             left += upper * (table[knot + 1, point, c] - left)
             right = table[knot, point + 1, c]
             right += upper * (table[knot + 1, point + 1, c] - right)
-            scale = 1.0 if c < cm.OHMIC else warmth * tilt * (fast if c <= cm.RC else slow)
+            scale = 1.0 if c < cm.OHMIC else warmth * tilt * scales[c]
             value[c] = scale * (left + (part if c == cm.OCV else inside) * (right - left))
             if c == cm.OCV:
                 ocv_slope = (right - left) / cm.SOC_STEP
@@ -119,11 +131,11 @@ def predict(
                 slope += scale * (right - left) / cm.SOC_STEP * feature[c]
             if c >= cm.OHMIC:
                 volts_per_c += value[c]
-                if c <= cm.RC:
-                    fast_v += value[c] * feature[c]
-                else:
-                    slow_v += value[c] * feature[c]
-        size_v = abs(fast_v) + abs(slow_v) + abs(ocv_slope * lead)
+                resistive_v += value[c] * feature[c]
+                size_v += abs(value[c] * feature[c])
+                out[b, SCALED_BY[c]] += value[c] * feature[c]
+        size_v += abs(ocv_slope * lead)
+        value[cm.HYSTERESIS] += state[st.LOOP]
 
         place = min(max(surface, 0.0), 1.0) * (st.SHAPE_KNOTS - 1)
         hat = min(int(place), st.SHAPE_KNOTS - 2)
@@ -131,7 +143,7 @@ def predict(
         shape_v = below + (place - hat) * (next_up - below)
         if 0 < surface < 1:
             slope += (next_up - below) * (st.SHAPE_KNOTS - 1)
-            slope -= state[st.TILT] * (fast_v + slow_v)
+            slope -= state[st.TILT] * resistive_v
         slope += ocv_slope
 
         by_soc = slope * (1 + state[st.WARP] * bend_slope)
@@ -141,12 +153,12 @@ def predict(
         out[b, st.HYSTERESIS] = value[cm.HYSTERESIS] * blocks[b, col.DOUBT]
         out[b, st.CAPACITY] = -by_soc * change
         out[b, st.OFFSET] = -by_soc * per_charge * hours - volts_per_c - slope * lead_per_c
-        out[b, st.FAST], out[b, st.SLOW], out[b, st.LAG] = fast_v, slow_v, slope * lead
-        out[b, st.TILT] = (fast_v + slow_v) * lean / np.sqrt(1 + half_tilt * half_tilt)
+        out[b, st.LAG], out[b, st.LOOP] = slope * lead, feature[cm.HYSTERESIS]
+        out[b, st.TILT] = resistive_v * lean / np.sqrt(1 + half_tilt * half_tilt)
         out[b, st.WARP] = slope * bend
         out[b, st.SHAPE + hat], out[b, st.SHAPE + hat + 1] = 1 - (place - hat), place - hat
         resting_v = value[cm.OCV] + shape_v + value[cm.HYSTERESIS] * feature[cm.HYSTERESIS]
-        out[b, RESIDUAL] = blocks[b, col.VOLTAGE] - (resting_v + fast_v + slow_v)
+        out[b, RESIDUAL] = blocks[b, col.VOLTAGE] - (resting_v + resistive_v)
         out[b, SURFACE], out[b, SLOPE], out[b, POLARIZATION] = surface, slope, size_v
         out[b, MODEL_ERROR], out[b, TILTED] = tables.error_v[point], tilt
     return out
