@@ -28,6 +28,11 @@ class Member:
     names: tuple[str, ...]
     local: Path
 
+    @property
+    def label(self) -> str:
+        """Its name in a message: the path through its zip files, with any `.gz` kept."""
+        return max(self.names, key=len)
+
 
 def members(source: Source) -> Iterator[Member]:
     """Each plain file of a source. Its local copy lasts until the next one is asked for."""

@@ -17,7 +17,7 @@ UNDATED_START = datetime(1970, 1, 1, tzinfo=UTC)
 
 _MICROS = 10**6
 # After a hole this long the elapsed time is tied to the wall clock anew. The two drift apart by
-# seconds a day, and this gives the same stamps to rows that are both in a long file and in its part.
+# seconds a day, and this stamps rows alike that are both in a long file and in a part of it.
 _HOLE_S = 600
 # What the wall clock may gain between two rows, beyond its resolution, without a suspension.
 _JITTER_S = 2
@@ -128,9 +128,12 @@ class Clock:
         first = (int(wall[0]), int(elapsed[0]), int(wall[0] - elapsed[0]))
         last_wall, last_elapsed, last_offset = self._last.get(cell, first)
         step = np.diff(elapsed, prepend=last_elapsed)
-        gain = np.diff(wall, prepend=last_wall) - step
+        wall_step = np.diff(wall, prepend=last_wall)
+        gain = wall_step - step
         tolerance = (self.plan.wall_resolution_s + _JITTER_S) * _MICROS
         is_anchor = (np.abs(gain) > tolerance) | (step > _HOLE_S * _MICROS) | (step < 0)
+        # Some files repeat the step's start on each of its rows.
+        is_anchor &= wall_step != 0
         offsets = np.append(last_offset, (wall - elapsed)[is_anchor])[np.cumsum(is_anchor)]
         self._last[cell] = (int(wall[-1]), int(elapsed[-1]), int(offsets[-1]))
         return elapsed + offsets

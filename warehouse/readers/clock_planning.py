@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 import numpy as np
 import polars as pl
 
-from schemas.mapping import Mapping, parse_zone
+from schemas.mapping import parse_zone
 from warehouse.readers import dates
 from warehouse.readers.clock import ClockPlan
 from warehouse.readers.headers import FACTORS, squash, unit_in
@@ -126,8 +126,8 @@ def _date_order(plan: ClockPlan, sample: Sample, decimal: str) -> str | None:
     cause = f"day and month could be either way round in {str(example).strip()!r}"
     habit = sample.table.layout.format.date_order
     if habit not in orders:
-        others = " or ".join(f'"{order}"' for order in sorted(orders)[1:])
-        raise Refusal(cause, f"Set {{keys}}, or {others}", f'date_order = "{min(orders)}"')
+        rest = " or ".join(f'"{order}"' for order in sorted(orders)[1:])
+        raise Refusal(cause, f"Set {{keys}}, or {rest}", f'date_order = "{min(orders)}"')
     first = "month" if habit == "mdy" else "day"
     title = sample.table.layout.format.title
     sample.doubt(

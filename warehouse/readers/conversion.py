@@ -167,7 +167,7 @@ def _part_step_changes(draft: Draft) -> None:
     micros = marked.select(nudge).to_series()
     if micros.sum() > 0.2 * len(micros) > 4:
         return
-    draft.rows = draft.rows.with_columns(stamp + pl.duration(microseconds=micros))
+    draft.rows = draft.rows.with_columns(stamp + pl.duration(microseconds=pl.lit(micros)))
     nudged = draft.rows["cell_id"].filter(micros > 0)
     draft.counts += count_by_cell(nudged, "repeated_timestamp", "repaired")
 

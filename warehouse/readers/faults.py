@@ -17,13 +17,17 @@ _MICROS_PER_DAY = 86_400 * 10**6
 _NEIGHBOUR_MICROS = 130 * 10**6
 # A spike leaves and rejoins its neighbours by this share of the voltage: about 0.2 V for a cell.
 _SPIKE_SHARE = 0.05
-# A current spike is this many times any other current nearby, with no answer from the voltage.
+# A current spike is this many times the day's high currents, with no answer from the voltage.
 _SPIKE_FACTOR = 10.0
-_NEARBY_ROWS = 300
 # A sensor is stuck when it repeats one value for this many rows and this long, while the other
 # sensor moves. Runs are looked for at a stride of half that many rows.
 _STUCK_ROWS = 30
 _STUCK_MICROS = 120 * 10**6
+# What a live voltage would have moved by: this share of itself, and this many of its counts, going
+# by the steps that it makes in the rows nearby.
+_STUCK_SHARE = 0.003
+_STUCK_COUNTS = 5
+_NEARBY_ROWS = 3_000
 _LIVE_STEPS = 6
 
 
@@ -77,7 +81,7 @@ def _day_faults(time: Rows, current_a: Floats, voltage_v: Floats) -> Iterator[tu
     if len(found := _current_spikes(time, current_a, voltage_v)):
         yield "current_spike", found
     for run in _frozen_runs(time, voltage_v):
-        if _ignores_the_current(run, current_a, voltage_v):
+        if _ignores_the_current(run, time, current_a, voltage_v):
             yield "voltage_stuck", np.arange(run.start + 1, run.stop)
     for run in _frozen_runs(time, current_a):
         if _ignores_the_voltage(run, time, voltage_v):
@@ -147,23 +151,34 @@ def _frozen_runs(time: Rows, values: Floats) -> Iterator[slice]:
     yield from map(slice, starts[lasting], stops[lasting])
 
 
-def _ignores_the_current(run: slice, current_a: Floats, voltage_v: Floats) -> bool:
-    """Whether the current swung by what, outside this run, moves the voltage several counts."""
-    inside_a = current_a[run][1:-1]
-    if inside_a.min() == inside_a.max():
+def _ignores_the_current(run: slice, time: Rows, current_a: Floats, voltage_v: Floats) -> bool:
+    """Whether the voltage stood still under a rising load, or leapt when it came back to life."""
+    inside_a = np.abs(current_a[run][1:-1])
+    # Only a rise counts: a current that falls at a constant voltage is the end of a charge.
+    rise_a = np.sort(inside_a - np.minimum.accumulate(inside_a))[-_LIVE_STEPS // 2]
+    last, after = run.stop - 1, min(run.stop, len(time) - 1)
+    least_v = _STUCK_SHARE * voltage_v[last]
+    leap_v = abs(voltage_v[after] - voltage_v[last])
+    if rise_a == 0 and leap_v < least_v:
         return False
-    swing_a = np.subtract(*np.sort(inside_a)[[-_LIVE_STEPS // 2, _LIVE_STEPS // 2 - 1]])
-    nearby = slice(max(run.start - 10 * _NEARBY_ROWS, 0), run.stop + 10 * _NEARBY_ROWS)
+    nearby = slice(max(run.start - _NEARBY_ROWS, 0), run.stop + _NEARBY_ROWS)
     step_a, step_v = np.diff(current_a[nearby]), np.diff(voltage_v[nearby])
-    is_live = np.ones(len(step_v), bool)
+    is_live = np.diff(time[nearby]) <= _NEIGHBOUR_MICROS
     is_live[max(run.start - nearby.start - 1, 0) : run.stop - nearby.start] = False
     step_a, step_v = step_a[is_live], step_v[is_live]
-    if np.count_nonzero(step_v) < _LIVE_STEPS or not step_a.any():
-        # With nothing to compare, only a current that both charges and discharges tells.
+    if np.count_nonzero(step_v) < _LIVE_STEPS:
         return False
-    ohm = abs(step_a @ step_v) / (step_a @ step_a)
-    count_v = np.abs(step_v[step_v != 0]).min()
-    return bool(ohm * swing_a > max(5 * count_v, 3e-3 * voltage_v[run.start]))
+    least_v = max(least_v, _STUCK_COUNTS * np.abs(step_v[step_v != 0]).min())
+    ohm = abs(step_a @ step_v) / (step_a @ step_a) if step_a.any() else 0.0
+    around_a = current_a[last - 1 : after + 2]
+    is_steady = np.ptp(around_a) < 0.05 * abs(current_a[last]) and abs(
+        np.median(current_a[run]) - current_a[last]
+    ) < 0.05 * abs(current_a[last])
+    stays = abs(voltage_v[min(after + 2, len(time) - 1)] - voltage_v[after]) < 0.3 * leap_v
+    is_prompt = time[after] - time[last] <= 2 * (time[last] - time[last - 1])
+    return bool(
+        ohm * rise_a > least_v or (is_steady and stays and is_prompt and leap_v > 2 * least_v)
+    )
 
 
 def _ignores_the_voltage(run: slice, time: Rows, voltage_v: Floats) -> bool:

@@ -57,7 +57,7 @@ OFFSETS = {"K": -273.15, "F": -32 * 5 / 9}
 _SYMBOLS = str.maketrans(
     {"\N{MICRO SIGN}": "u", "\N{GREEK SMALL LETTER MU}": "u", "℃": "c", "℉": "f", "%": "percent"}
 )
-# Accented Latin and Greek go with the punctuation: a degree sign in the wrong code page lands there.
+# Accented Latin and Greek go with the punctuation: that is what a garbled degree sign turns into.
 _NOISE = re.compile(r"[\W_\x80-\u03ff]+")
 _GARBLED_PREFIX = re.compile(r"[^\x00-\x7f\xa0\xb5\u03bc\uff08]A\W*$|\?A\W*$")
 

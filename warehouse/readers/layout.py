@@ -17,11 +17,12 @@ _OPTIONAL = ("temperature", "state")
 # What a header that we do not know suggests. These only ever fill a mapping for the user to check.
 _HINTS = {
     "timestamp": r"time|date|zeit|^ts?$",
-    "current": r"curr|amp(?!.?h)(?<!stamp)|strom|^i(_|\W|bat|$)",
+    "current": r"curr|(?<![a-z])m?amp(?!.?h)|strom|^i(_|\W|bat|$)",
     "voltage": r"volt|spannung|^[uv](_|\W|bat|cell|$)",
     "temperature": r"temp",
     "bms_soc": r"soc",
 }
+_IF_IT_DOES = "If it does, fleetgauge inspect prints a mapping to fill in"
 _SUMMARY = re.compile(r"min(?!ute)|max|avg|mean|start|end|limit|nominal", re.IGNORECASE)
 
 
@@ -85,9 +86,10 @@ def unrecognised(headers: Sequence[str], mapping: Mapping) -> Refusal:
     several_voltages = sum(bool(re.search(r"(?i)(v|volt|cell)\D*\d", name)) for name in headers) > 1
     if several_voltages and "current" in guess and "voltage" not in guess:
         keys[2] = 'cell_voltages = "...*"'
-    if is_likely or ("timestamp" in guess and guess.keys() & {"current", "voltage"}):
+    named = " ".join(guess.get(quantity, "") for quantity in ("current", "voltage"))
+    if is_likely or ("timestamp" in guess and re.search("(?i)curr|volt", named)):
         return Refusal(cause, "Check and set {keys}", *keys)
-    return NoTelemetry(f"it holds no telemetry: {cause}", "If it does, set {keys}", *keys)
+    return NoTelemetry(f"it holds no telemetry: {cause}", _IF_IT_DOES, *keys)
 
 
 def guess_columns(headers: Sequence[str]) -> dict[str, str]:

@@ -115,15 +115,18 @@ def check_sampling(log: Log, is_undated: bool) -> None:
             "Export the full time, or name a finer time or the cell's column, as in {keys}",
             'columns.elapsed = "..."',
         )
-    loaded_s = step_s[(step_s > 0) & (current_a[1:] != 0) & (current_a[:-1] != 0)]
+    rows = np.arange(0, len(log.time_s) - 1, len(log.time_s) // _TREND_ROWS + 1)
+    step_s = log.time_s[rows + 1] - log.time_s[rows]
+    loaded_s = step_s[(step_s > 0) & (log.current_a[rows] != 0) & (log.current_a[rows + 1] != 0)]
     typical_s = _median(loaded_s) if len(loaded_s) >= 4 * FEWEST_ROWS else 1.0
     in_january_1970 = not is_undated and 86_400 < time_s[0] < 60 * 86_400 and typical_s < 0.07
     if typical_s > _LONGEST_SAMPLING_S or in_january_1970:
+        days = (log.time_s[-1] - log.time_s[0]) / 86_400
         raise Refusal(
             f"cell {log.cell!r} is sampled every {typical_s:,.6g} s under load, over "
-            f"{(log.time_s[-1] - log.time_s[0]) / 86_400:,.1f} days, so its time is in another unit",
-            "Give the unit or the seconds in one count, as in {keys}",
-            'units.timestamp = "s"' if in_january_1970 else 'units.elapsed = "ms"',
+            f"{days:,.1f} days, so its time is in another unit",
+            "Correct its times, or give their unit or the seconds in one count with {keys}",
+            f'units.{"timestamp" if in_january_1970 else "elapsed"} = "..."',
         )
 
 

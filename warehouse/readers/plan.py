@@ -142,7 +142,7 @@ def _is_unsigned(sample: Sample, columns: dict[str, Column], decimal: str) -> bo
         size = pl.col("current").abs()
         loaded = rows.filter(size > states.NOISE_SHARE * size.quantile(0.99))
         # A stray negative reading, such as a code for "missing", does not make a log signed.
-        if (loaded["current"] < 0).sum() > 0.01 * (loaded["direction"] == negative_state).sum():
+        if (loaded["current"] < 0).sum() * 100 > (loaded["direction"] == negative_state).sum():
             return False
         if (loaded["direction"] == negative_state).any():
             return True

@@ -29,7 +29,7 @@ def read_source(source: Source, settings: Settings, cell_id: str | None = None) 
     with _blaming(source.path):
         for member in members(source):
             try:
-                with _blaming(member.names[-1] if member.names[-1] > source.path else source.path):
+                with _blaming(member.label):
                     yield from read_plan(Checker(plan_member(member, settings, cell_id), settings))
                 has_telemetry = True
             except NotTelemetryError as error:

@@ -110,11 +110,11 @@ def _local(path: Path, named: bool) -> Source:
 
 def _find_remote(url: str) -> Iterator[Source]:
     scheme = url.split("://")[0]
+    listing: dict[str, dict[str, Any]] = {}
     try:
         filesystem, root = _remote(url)
         filesystem.invalidate_cache()
         if glob.has_magic(root):
-            listing = {}
             for path, entry in filesystem.glob(root, detail=True).items():
                 is_file = entry["type"] == "file"
                 listing |= {path: entry} if is_file else filesystem.find(path, detail=True)
@@ -125,7 +125,7 @@ def _find_remote(url: str) -> Iterator[Source]:
     if not listing and not url.endswith("/"):
         yield Source(url)
     for path, entry in listing.items():
-        below = path[len(os.path.commonprefix([path, root])) :]
+        below = path.removeprefix(re.split(r"[*?\[]", root)[0])
         if not path.endswith("/") and not any(map(is_marker, below.split("/"))):
             modified = entry.get("ETag") or entry.get("mtime") or entry.get("created") or ""
             yield Source(f"{scheme}://{path}", path == root, entry["size"], str(modified))

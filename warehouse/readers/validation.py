@@ -115,7 +115,7 @@ def _schema_faults(draft: Draft) -> dict[str, pl.Series]:
 
     # pandera lets NaN pass in a nullable column.
     draft.rows = draft.rows.with_columns(pl.col(pl.Float64).fill_nan(None))
-    failed = {}
+    failed: dict[str, pl.Series] = {}
     try:
         telemetry_schema().validate(draft.rows, lazy=True)
     except SchemaErrors as errors:

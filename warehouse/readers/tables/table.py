@@ -15,7 +15,9 @@ from warehouse.readers.records import NoTelemetry, Refusal
 # A Boolean column that a batch may carry: the line's fields do not line up with the header.
 MALFORMED = "malformed"
 
-_NUMBER = re.compile(r"\s*[-+]?[.,]?\d")
+_NUMBER = re.compile(r"\s*[-+]?[.,]?\d[-+\d\s.,:/dEeTZ]*([AP]M)?$")
+# A longer field is a sentence, not a header.
+_LONGEST_HEADER = 80
 
 
 @dataclass(frozen=True)
@@ -74,12 +76,25 @@ def find_header(rows: Sequence[Sequence[str]], mapping: Mapping) -> Header | Non
 
 def no_header(rows: Sequence[Sequence[str]], mapping: Mapping) -> Refusal:
     """Why none of the rows serves as a header."""
-    worded = [[cell.strip() for cell in row] for row in rows if len(row) > 1 and not _is_data(row)]
-    has_data = any(len(row) > 1 and _is_data(row) for row in rows)
-    if worded and (has_data or len(rows) < 3):
-        likeliest = max(worded, key=lambda row: (len(guess_columns(row)), len(row)))
-        return unrecognised(likeliest, mapping)
-    if has_data:
+    rows = [row for row in rows if "".join(row).strip()]
+    is_data = [len(row) > 1 and _is_data(row) for row in rows]
+    tops = [
+        [cell.strip() for cell in row]
+        for at, row in enumerate(rows)
+        if len(row) > 1
+        and not is_data[at]
+        and max(map(len, row)) <= _LONGEST_HEADER
+        and (
+            all(len(other) == len(row) for other in rows)
+            or any(
+                is_data[below] and abs(len(rows[below]) - len(row)) <= len(row) // 3
+                for below in range(at + 1, min(at + 3, len(rows)))
+            )
+        )
+    ]
+    if tops:
+        return unrecognised(max(tops, key=lambda row: (len(guess_columns(row)), len(row))), mapping)
+    if rows and all(is_data):
         return Refusal("its table has no header", "Add a first line that names the columns")
     return NoTelemetry("it holds no telemetry: no table was found in it", "Leave it out")
 

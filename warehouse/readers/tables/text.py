@@ -62,7 +62,7 @@ def text_table(path: Path, mapping: Mapping) -> Table:
         if delimiter != " ":
             grids.append(rows)
     # Decimal commas split the data as well as the true delimiter does, but not the header.
-    refusals = [no_header([row for row in rows if row], mapping) for rows in grids or [[]]]
+    refusals = [no_header(rows, mapping) for rows in grids or [[]]]
     raise max(refusals, key=lambda refusal: (bool(refusal.keys), type(refusal) is Refusal))
 
 

@@ -1,0 +1,65 @@
+"""`fleetgauge inspect`"""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from flows.cli.frame import FAILED, HERE, PARTLY_FAILED, DirOption, console, printable
+
+if TYPE_CHECKING:
+    from warehouse.readers.inspection import Inspection
+
+
+def command(
+    paths: Annotated[
+        list[str], typer.Argument(metavar="FILE...", help="Files, folders, globs or URLs.")
+    ],
+    cell: Annotated[
+        str | None, typer.Option(metavar="ID", help="The cell's id, where the file names none.")
+    ] = None,
+    directory: DirOption = HERE,
+) -> None:
+    """Show how files would be read, and a mapping to paste where that is not sure."""
+    from schemas.settings import Settings
+    from warehouse.project import SETTINGS_FILE, Project
+    from warehouse.readers import NotTelemetryError, SourceError, find_sources
+    from warehouse.readers.inspection import inspect_source
+
+    has_project = directory != HERE or (directory / SETTINGS_FILE).exists()
+    settings = Project.open(directory).settings if has_project else Settings()
+    sources = find_sources(paths)
+    if not sources:
+        raise SourceError(", ".join(paths), "it holds no files", "Check the path")
+    readable = refused = 0
+    for source in sources:
+        for inspection in inspect_source(source, settings, cell):
+            console().print(printable("\n".join(_lines(inspection))) + "\n", soft_wrap=True)
+            readable += inspection.error is None
+            refused += not isinstance(inspection.error, NotTelemetryError | None)
+    if refused or not readable:
+        raise typer.Exit(PARTLY_FAILED if readable else FAILED)
+
+
+def _lines(inspection: Inspection) -> list[str]:
+    lines = [inspection.name]
+    lines += [f"  {name:<12} {fact}" for name, fact in inspection.facts.items() if fact]
+    if inspection.first_rows is not None and not inspection.first_rows.is_empty():
+        rows = [inspection.first_rows.columns]
+        rows += [list(map(_text, row)) for row in inspection.first_rows.rows()]
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        lines += ["", *("  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)]
+    if inspection.error:
+        lines += ["", f"Not read: {inspection.error.cause}. {inspection.error.fix}."]
+    if inspection.doubts:
+        lines += ["", *inspection.doubts]
+    if inspection.mapping:
+        lines += ["", "Check each value, then paste into fleet.toml:", "", inspection.mapping]
+    return lines
+
+
+def _text(value: object) -> str:
+    if isinstance(value, float):
+        return f"{value:.7g}"
+    return "" if value is None else str(value).removesuffix("+00:00")

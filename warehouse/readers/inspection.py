@@ -1,0 +1,148 @@
+"""A description of how a file would be read, without storing anything."""
+
+import glob
+import re
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import PurePath
+
+import polars as pl
+
+from schemas.settings import Settings
+from warehouse.readers.archives import Member, members
+from warehouse.readers.checking import Checker
+from warehouse.readers.clock import ClockPlan
+from warehouse.readers.layout import quoted
+from warehouse.readers.plan import Plan
+from warehouse.readers.reading import plan_member, read_plan, refusing_damage
+from warehouse.readers.records import Chunk, Refusal, SourceError
+from warehouse.readers.sources import Source
+
+_UNNAMED = "?"
+_SHOWN_ROWS = 5
+_SIGNS = {
+    "charge": "positive current charges",
+    "discharge": "positive current discharges, so it is negated",
+    "state": "the current is unsigned, and the state column gives its sign",
+}
+
+
+@dataclass
+class Inspection:
+    """What was found in one plain file. `mapping` is TOML to paste, if anything is in doubt."""
+
+    name: str
+    facts: dict[str, str] = field(default_factory=dict)
+    first_rows: pl.DataFrame | None = None
+    doubts: list[str] = field(default_factory=list)
+    error: SourceError | None = None
+    mapping: str | None = None
+
+
+def inspect_source(
+    source: Source, settings: Settings, cell_id: str | None = None
+) -> Iterator[Inspection]:
+    """How each plain file of a source would be read, judged on its first chunk."""
+    try:
+        with refusing_damage():
+            for member in members(source):
+                yield _inspect(member, settings, cell_id)
+    except Refusal as refusal:
+        yield Inspection(source.path, error=refusal.of(source.path))
+
+
+def _inspect(member: Member, settings: Settings, cell_id: str | None) -> Inspection:
+    inspection = Inspection(member.label)
+    plan, keys = None, []
+    try:
+        with refusing_damage():
+            plan = plan_member(member, settings, cell_id or _UNNAMED)
+            inspection.facts = _describe_plan(plan)
+            checker = Checker(plan, settings)
+            chunks = read_plan(checker)
+            chunk = next(chunks)
+            is_whole = next(chunks, None) is None
+        verdict = "the voltage confirms it" if checker.confirmed else "these rows cannot confirm it"
+        inspection.facts["sign"] += f"; {verdict}"
+        inspection.facts |= _describe_rows(chunk, is_whole, settings)
+        inspection.first_rows = chunk.rows.head(_SHOWN_ROWS)
+    except Refusal as refusal:
+        inspection.error, keys = refusal.of(member.label), list(refusal.keys)
+    stated = {key.split(" =")[0] for key in keys}
+    for doubt in plan.sample.doubts if plan else ():
+        if doubt.key.split(" =")[0] not in stated:
+            inspection.doubts.append(f"{doubt.sentence}.")
+            keys.append(doubt.key)
+    if keys:
+        inspection.mapping = _mapping_to_paste(member, settings, keys)
+    return inspection
+
+
+def _describe_plan(plan: Plan) -> dict[str, str]:
+    table = plan.sample.table
+    facts = {"format": f"{table.layout.format.title} ({table.kind})"}
+    if plan.decimal == ",":
+        facts["format"] += ", with decimal commas"
+    facts["cell"] = (
+        repr(plan.columns["cell_id"].header) if "cell_id" in plan.columns else plan.cell or ""
+    )
+    if plan.cell == _UNNAMED:
+        facts["cell"] = "not named, so ingest needs --cell ID"
+    facts["time"] = _describe_clock(plan.clock)
+    for quantity, unit in plan.units.items():
+        columns = [plan.columns[quantity]] if quantity in plan.columns else plan.cell_voltages
+        headers = ", ".join(repr(column.header) for column in columns[:4])
+        headers += f" and {len(columns) - 4} more" if len(columns) > 4 else ""
+        facts[quantity] = f"{headers}, unit {unit}"
+    return facts | {"sign": _SIGNS[plan.positive_current]}
+
+
+def _describe_clock(clock: ClockPlan) -> str:
+    parts = []
+    if clock.wall:
+        headers = " and ".join(repr(column.header) for column in (clock.date, clock.wall) if column)
+        spelling = f", unit {clock.wall_unit}" if clock.wall_unit else ""
+        spelling += f", order {clock.date_order}" if clock.date_order else ""
+        parts.append(f"{headers}{spelling}, in {clock.zone or 'UTC'} unless it states an offset")
+    if clock.elapsed:
+        unit = f"{clock.elapsed_factor:g} s a count" if clock.elapsed_factor else "as h:m:s"
+        parts.append(f"elapsed time from {clock.elapsed.header!r}, {unit}")
+    if clock.start:
+        parts.append(f"starting {clock.start}")
+    return "; ".join(parts)
+
+
+def _describe_rows(chunk: Chunk, is_whole: bool, settings: Settings) -> dict[str, str]:
+    rows, cells = chunk.rows, chunk.rows["cell_id"].unique()
+    facts = {"rows": f"{rows.height:,}" + ("" if is_whole else " in the first part of the file")}
+    if len(cells) > 1:
+        facts["rows"] += f", of {len(cells):,} cells"
+    if not rows.is_empty():
+        first, last = rows["timestamp"].sort()[[0, -1]].dt.strftime("%Y-%m-%d %H:%M:%S")
+        facts["span"] = f"{first} to {last} UTC"
+    step = pl.col("timestamp").diff().over("cell_id").dt.total_microseconds() / 1e6
+    steps_s = rows.sort("timestamp").select(step).to_series().drop_nulls().to_numpy()
+    if len(steps_s):
+        median_s = sorted(steps_s)[len(steps_s) // 2]
+        facts["sampling"] = f"typically every {median_s:.4g} s; longest gap {steps_s.max():,.6g} s"
+    tally: Counter[str] = Counter()
+    for count in chunk.counts:
+        tally[f"{count.action} as {count.rule}"] += count.row_count
+    if tally:
+        facts["quality"] = "; ".join(f"{number:,} {what}" for what, number in tally.items())
+    if any(settings.type_of(cell) is None for cell in cells):
+        facts["cell type"] = "none in fleet.toml matches, so units are not checked against one"
+    return facts
+
+
+def _mapping_to_paste(member: Member, settings: Settings, keys: list[str]) -> str:
+    used = settings.mapping_of(*member.names)
+    for name, mapping in settings.mappings.items():
+        if mapping is used:
+            return "\n".join([f"# in [mappings.{name}]", *keys])
+    file = PurePath(member.names[-1 if member.label == member.names[-1] else 0])
+    name = re.sub(r"[^A-Za-z0-9]+", "_", file.name.split(".")[0]).strip("_").lower() or "mine"
+    while name in settings.mappings:
+        name += "_"
+    return "\n".join([f"[mappings.{name}]", f"files = [{quoted(glob.escape(file.name))}]", *keys])
