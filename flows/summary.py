@@ -56,11 +56,13 @@ class RunSummary:
 
     @property
     def status(self) -> Literal["done", "partial", "failed"]:
-        """`partial` if some things failed, and `failed` if no file or cell type succeeded."""
+        """`partial` if some things failed, and `failed` if nothing succeeded."""
         if not self.failures:
             return "done"
         succeeded = self.files_read + self.files_unchanged + self.models_learnt
-        return "partial" if succeeded or self.flow == "refresh" else "failed"
+        if self.flow == "refresh":
+            succeeded = self.cells_estimated + self.cells_unchanged
+        return "partial" if succeeded else "failed"
 
     def lines(self) -> list[str]:
         """What was done."""

@@ -8,7 +8,7 @@ from __future__ import annotations
 import json
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import polars as pl
 
@@ -21,7 +21,7 @@ _MANIFEST = "manifest.json"
 _OUR_FILE = re.compile(r"[^/]+/\d{8}T[^/]+/[^/]+/[^/]+$")
 
 
-@dataclass
+@dataclass(frozen=True)
 class Batch:
     """The files of each table. Batches are published in the order of their folders' names."""
 
@@ -32,18 +32,23 @@ class Batch:
     files: dict[str, list[str]] = field(default_factory=dict)
 
     @property
-    def manifest(self) -> str:
-        return f"{self.area}/{self.run_id}/{self.name}/{_MANIFEST}"
+    def folder(self) -> str:
+        return f"{self.area}/{self.run_id}/{self.name}/"
 
-    def add(self, table: str, rows: pl.DataFrame) -> None:
-        """Write rows that have passed their table's schema."""
-        own = self.files.setdefault(table, [])
-        own.append(self.manifest.replace(_MANIFEST, f"{table}-{len(own)}.parquet"))
-        self.store.write_frame(own[-1], rows)
+    def add(self, **tables: pl.DataFrame) -> Batch:
+        """The batch with more rows, which have passed their tables' schemas."""
+        files = dict(self.files)
+        for table, rows in tables.items():
+            own = files.get(table, [])
+            files[table] = [*own, f"{self.folder}{table}-{len(own)}.parquet"]
+            self.store.write_frame(files[table][-1], rows)
+        return replace(self, files=files)
 
     def seal(self) -> Batch:
         """Mark the batch as whole."""
-        self.store.write(self.manifest, json.dumps({"format": FORMAT, "files": self.files}).encode())
+        self.store.write(
+            self.folder + _MANIFEST, json.dumps({"format": FORMAT, "files": self.files}).encode()
+        )
         return self
 
 
@@ -64,6 +69,6 @@ def waiting(store: Store, area: str = WAITING) -> list[Batch]:
 
 def clear(store: Store, area: str = WAITING, *, keep: Sequence[Batch] = ()) -> None:
     """Delete all but some batches, whole or not. Manifests go first, and the oldest first."""
-    kept = tuple(batch.manifest.removesuffix(_MANIFEST) for batch in keep)
+    kept = tuple(batch.folder for batch in keep)
     names = [n for n in store.names(area) if _OUR_FILE.match(n) and not n.startswith(kept)]
     store.remove(sorted(names, key=lambda name: not name.endswith(_MANIFEST)))

@@ -4,18 +4,26 @@ from __future__ import annotations
 
 import os
 import uuid
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from functools import partial
 from io import BytesIO
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, TypeVar
 
 import fsspec
 import polars as pl
 import pyarrow as pa
 
 from schemas.errors import FleetgaugeError
+from warehouse.retry import retried
+
+Result = TypeVar("Result")
+
+
+class MissingFileError(FleetgaugeError):
+    """A store has no file of that name."""
 
 
 @dataclass(frozen=True)
@@ -29,7 +37,7 @@ class Store:
         """The store at a URL, or at a path relative to `base`."""
         if "://" in location:
             return cls(location.rstrip("/"))
-        return cls((base / Path(location).expanduser()).as_posix())
+        return cls((base / Path(location).expanduser()).resolve().as_posix())
 
     @property
     def is_local(self) -> bool:
@@ -60,24 +68,48 @@ class Store:
 
     def names(self, folder: str) -> list[str]:
         """All the files under a folder, in order."""
+        paths = self._attempt("list", folder, lambda: self.filesystem.find(self.path(folder)))
         start = len(self.path(""))
-        return sorted(path[start:] for path in self.filesystem.find(self.path(folder)))
-
-    def open(self, name: str) -> IO[bytes]:
-        if self.is_local:
-            return pa.OSFile(self.path(name))  # Arrow reads its own files without the GIL.
-        return self.filesystem.open(self.path(name), "rb", cache_type="none")
+        return sorted(path[start:] for path in paths)
 
     def read(self, name: str) -> bytes:
-        return self.filesystem.cat_file(self.path(name))
+        """A whole file. Raises MissingFileError if there is none."""
+        return self._attempt("read", name, lambda: self.filesystem.cat_file(self.path(name)))
+
+    def read_with(self, name: str, reader: Callable[[IO[bytes]], Result]) -> Result:
+        """What `reader` makes of a file, of which only the parts that it asks for are fetched."""
+
+        def read() -> Result:
+            path = self.path(name)
+            # Arrow reads a file of its own kind without the GIL.
+            local = self.is_local
+            with (
+                pa.OSFile(path) if local else self.filesystem.open(path, cache_type="none") as file
+            ):
+                return reader(file)
+
+        return self._attempt("read", name, read)
 
     def write(self, name: str, content: bytes | memoryview) -> None:
         """Create or replace a file. Once this returns, the file outlasts a power cut."""
-        if not self.is_local:
-            self.filesystem.pipe_file(self.path(name), bytes(content))
-            return
-        with replacing(Path(self.path(name))) as draft:
-            draft.write_bytes(content)
+
+        def write() -> None:
+            if self.is_local:
+                with replacing(Path(self.path(name))) as draft:
+                    draft.write_bytes(content)
+            else:
+                self.filesystem.pipe_file(self.path(name), bytes(content))
+
+        self._attempt("write", name, write)
+
+    def _attempt(self, verb: str, name: str, action: Callable[[], Result]) -> Result:
+        try:
+            return retried(action)
+        except FleetgaugeError:
+            raise
+        except Exception as error:  # S3 clients and Parquet readers raise kinds of their own.
+            kind = MissingFileError if isinstance(error, FileNotFoundError) else FleetgaugeError
+            raise kind(f"cannot {verb} {self.url(name)}: {error}") from error
 
     def read_frame(self, name: str) -> pl.DataFrame:
         return pl.read_parquet(self.read(name))
@@ -91,7 +123,7 @@ class Store:
         """Delete files in the order given, with the folders that this empties."""
         for name in names:
             with suppress(FileNotFoundError):
-                self.filesystem.rm_file(self.path(name))
+                retried(partial(self.filesystem.rm_file, self.path(name)))
             if self.is_local:
                 with suppress(OSError):
                     for folder in Path(name).parents[:-1]:

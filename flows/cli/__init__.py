@@ -11,7 +11,7 @@ import typer
 
 from flows.cli import commands
 from flows.cli.frame import FAILED, INTERRUPTED, WRONG_USAGE, say
-from flows.faults import explain
+from flows.explain import explain
 from schemas.errors import UsageError
 
 # The order of a first session. Other commands follow by name.

@@ -39,6 +39,9 @@ SchedulerOption = Annotated[
         "Without one, a cluster is started on this machine.",
     ),
 ]
+MethodOption = Annotated[
+    str, typer.Option(metavar="NAME", help="The estimator; `fleetgauge methods` lists them.")
+]
 CellsOption = Annotated[
     str, typer.Option(metavar="GLOB", help="Only the cells whose id matches this pattern.")
 ]

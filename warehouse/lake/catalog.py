@@ -10,7 +10,7 @@ from dataclasses import dataclass, field, replace
 import polars as pl
 
 from schemas.errors import FleetgaugeError
-from warehouse.store import Store
+from warehouse.store import MissingFileError, Store
 
 FORMAT = 1
 POINTER = "lake.json"
@@ -173,12 +173,14 @@ def _read_pointer(lake: Store) -> dict | None:
     try:
         pointer = json.loads(lake.read(POINTER))
         newer = pointer["format"] > FORMAT
-    except FileNotFoundError:
+    except MissingFileError:
         return None
     except (ValueError, KeyError, TypeError):
         raise FleetgaugeError(
             f"{lake.root}/{POINTER} is damaged; restore the lake from a backup"
         ) from None
     if newer:
-        raise FleetgaugeError(f"a newer fleetgauge wrote the lake at {lake.root}; upgrade to use it")
+        raise FleetgaugeError(
+            f"a newer fleetgauge wrote the lake at {lake.root}; upgrade to use it"
+        )
     return pointer

@@ -5,13 +5,14 @@ from __future__ import annotations
 import uuid
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, fields
+from functools import partial
+from typing import IO
 
 import numpy as np
 import polars as pl
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from schemas.errors import FleetgaugeError
 from warehouse.lake.catalog import COUNTS, FAULTS, PIECES, fault_file
 from warehouse.lake.rows import OPTIONAL, READINGS, Array, Rows, ranges
 from warehouse.store import Store
@@ -116,7 +117,9 @@ def read_pieces(lake: Store, pieces: pl.DataFrame) -> list[dict[str, Array]]:
         lake, pieces.with_row_index(), ["timestamp", *READINGS]
     ):
         for index, start, length in zip(own["index"], starts, own["row_count"], strict=True):
-            found[index] = {name: values[start : start + length] for name, values in columns.items()}
+            found[index] = {
+                name: values[start : start + length] for name, values in columns.items()
+            }
     return [found[index] for index in range(len(pieces))]
 
 
@@ -154,15 +157,12 @@ def _read_groups(
         starts, lengths = own["first_row"].to_numpy(), own["row_count"].to_numpy()
         first, last = starts // GROUP_ROWS, (starts + lengths - 1) // GROUP_ROWS
         groups = np.unique(ranges(first, last - first + 1))
-        try:
-            with lake.open(file) as stream:
-                parquet = pq.ParquetFile(stream, pre_buffer=not lake.is_local)
-                table = parquet.read_row_groups(groups.tolist(), names, use_threads=False)
-        except (FileNotFoundError, pa.ArrowInvalid) as error:
-            raise FleetgaugeError(
-                f"the lake's file {lake.url(file)} is missing or damaged ({error}); "
-                "restore the lake from a backup"
-            ) from None
+        table = lake.read_with(file, partial(_read_table, groups.tolist(), names, lake.is_local))
         columns = {name: table[name].to_numpy() for name in names}
         columns["timestamp"] = columns["timestamp"].view(np.int64)
         yield own, np.searchsorted(groups, first) * GROUP_ROWS + starts % GROUP_ROWS, columns
+
+
+def _read_table(groups: list[int], names: list[str], local: bool, file: IO[bytes]) -> pa.Table:
+    parquet = pq.ParquetFile(file, pre_buffer=not local)
+    return parquet.read_row_groups(groups, names, use_threads=False)

@@ -24,6 +24,8 @@ class Reading:
     counts: list[tuple] = field(default_factory=list)
     spans: dict[str, tuple[int, int]] = field(default_factory=dict)
     quarantine_files: list[str] = field(default_factory=list)
+    notes: set[str] = field(default_factory=set)
+    undated: bool = False
 
 
 class Intake:
@@ -44,6 +46,8 @@ class Intake:
         reading, parts, files = Reading(), list[Rows](), []
         for chunk in chunks:
             reading.counts += [astuple(count) for count in chunk.counts]
+            reading.notes.update(chunk.notes)
+            reading.undated |= chunk.undated
             if chunk.quarantined is not None and len(chunk.quarantined):
                 file = f"quarantine/rows/{uuid.uuid4().hex}.parquet"
                 self._lake.write_frame(file, chunk.quarantined.with_columns(source=pl.lit(source)))

@@ -8,7 +8,7 @@ import polars as pl
 from warehouse.lake.catalog import Catalog
 from warehouse.lake.compaction import files_to_compact
 from warehouse.lake.files import FILE_ROWS, Written, read_rows, write_rows
-from warehouse.lake.repeats import count_rows, drop_repeats
+from warehouse.lake.repeats import SUPERSEDED, count_rows, drop_repeats
 from warehouse.lake.rows import MICROSECONDS_PER_DAY, READINGS, Rows
 from warehouse.store import Store
 
@@ -72,7 +72,7 @@ def merge(job: Merge) -> tuple[Written, pl.DataFrame]:
         origin = pl.DataFrame({"source_id": rows["source_id"], "cell_id": rows.cell_id()})
         found = origin.with_row_index().join(job.withdrawn, on=origin.columns, how="semi")
         outdated = found["index"].to_numpy()
-        written.append(Written(counts=count_rows(rows, outdated, "superseded", "dropped")))
+        written.append(Written(counts=count_rows(rows, outdated, SUPERSEDED, "dropped")))
         rows = rows.take(np.delete(np.arange(len(rows)), outdated))
     rows, counts = drop_repeats(rows)
     written += [Written(counts=counts), write_rows(job.lake, rows)]

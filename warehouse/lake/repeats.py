@@ -6,6 +6,9 @@ import polars as pl
 from warehouse.lake.catalog import COUNTS
 from warehouse.lake.rows import READINGS, Array, Rows
 
+# A copy of the kept row; another reading in the same file; one that a newer file corrects.
+RULES = DUPLICATE, REPEATED, SUPERSEDED = "duplicate_row", "repeated_timestamp", "superseded"
+
 
 def drop_repeats(rows: Rows) -> tuple[Rows, pl.DataFrame]:
     """Sorted rows without their repeats, and the counts of what was dropped.
@@ -42,9 +45,9 @@ def drop_repeats(rows: Rows) -> tuple[Rows, pl.DataFrame]:
     counts = [
         count_rows(rows, index[~kept & which], rule, "dropped")
         for rule, which in (
-            ("duplicate_row", identical),
-            ("repeated_timestamp", ~identical & newest),
-            ("superseded", ~identical & ~newest),
+            (DUPLICATE, identical),
+            (REPEATED, ~identical & newest),
+            (SUPERSEDED, ~identical & ~newest),
         )
     ]
     remaining = np.ones(len(rows), bool)

@@ -27,6 +27,29 @@ def withdrawn_spans(old: Catalog, sources: pl.DataFrame, spans: pl.DataFrame) ->
     return earlier.filter(pl.any_horizontal(same)).select(old.spans.columns)
 
 
+def overlaid_sources(
+    old: Catalog, sources: pl.DataFrame, spans: pl.DataFrame, undated: Sequence[int]
+) -> dict[int, str]:
+    """The `undated` new sources that lie over another file's rows, each with that file's name.
+
+    Files with no date all begin in 1970, so two tests of one cell would be shuffled together.
+    """
+    names = pl.concat([old.sources, sources]).select("source_id", "source", "digest")
+    every = pl.concat([old.spans, spans]).join(names, on="source_id")
+    clashes = (
+        every.filter(pl.col("source_id").is_in(undated))
+        .join(every, on="cell_id", suffix="_other")
+        .filter(
+            pl.col("source_id") > pl.col("source_id_other"),
+            pl.col("source") != pl.col("source_other"),
+            pl.col("digest") != pl.col("digest_other"),
+            pl.col("first_us") < pl.col("last_us_other"),
+            pl.col("last_us") > pl.col("first_us_other"),
+        )
+    )
+    return dict(clashes.group_by("source_id").agg(pl.col("source_other").min()).iter_rows())
+
+
 def with_sources(
     old: Catalog,
     sources: pl.DataFrame,

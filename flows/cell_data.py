@@ -1,0 +1,128 @@
+"""From the lake and `fleet.toml` to what estimation takes."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, fields
+from datetime import UTC, datetime, timedelta
+from fnmatch import fnmatchcase
+
+import numpy as np
+import polars as pl
+
+from estimation.pipeline import TypeModel
+from estimation.telemetry import CellSpec, Floats, Integers, Telemetry
+from schemas.errors import FleetgaugeError
+from schemas.settings import CellType
+from warehouse.bookkeeping import latest_models
+from warehouse.database import reading
+from warehouse.lake.catalog import Catalog
+from warehouse.lake.files import read_pieces
+from warehouse.lake.rows import Array
+from warehouse.project import Project
+from warehouse.store import Store
+
+NO_TYPE = "it matches no cell type; add it to the `cells` of one in fleet.toml"
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+
+
+@dataclass(frozen=True)
+class CellData:
+    """One cell. `model` is None until its type is learnt; `method_settings` is by method."""
+
+    log: Telemetry
+    spec: CellSpec
+    model: TypeModel | None
+    method_settings: Mapping[str, Mapping[str, bool | float | str]]
+
+
+def load_cell_data(
+    project: Project, cell_id: str, since: datetime | None, until: datetime | None
+) -> CellData:
+    """A cell's samples from `since` up to `until`, with its type's settings and model."""
+    pieces = Catalog.load(project.lake).filled_pieces().filter(cell_id=cell_id)
+    if pieces.is_empty():
+        raise FleetgaugeError(f"the lake has no cell {cell_id!r}; the table `cells` lists them")
+    if (name := project.settings.type_of(cell_id)) is None:
+        raise FleetgaugeError(f"cell {cell_id}: {NO_TYPE}")
+    cell_type = project.settings.cell_types[name]
+    log = read_log(project.lake, within(pieces, since, until), cell_type.series, since, until)
+    if log is None:
+        raise FleetgaugeError(f"cell {cell_id} has no samples between those dates")
+    with reading(project, with_lake=False) as connection:
+        row = latest_models(connection).get(name)
+    model = TypeModel.from_json(row["model_json"]) if row else None
+    return CellData(log, spec_of(cell_type), model, project.settings.methods)
+
+
+def spec_of(cell_type: CellType) -> CellSpec:
+    return CellSpec(**{field.name: getattr(cell_type, field.name) for field in fields(CellSpec)})
+
+
+def is_match(cell_id: str, pattern: str) -> bool:
+    """Whether a glob names the cell. An id names itself, even one with brackets in it."""
+    return cell_id == pattern or fnmatchcase(cell_id, pattern)
+
+
+def matching(cell_ids: Iterable[str], pattern: str) -> list[str]:
+    """The cells that a glob names, of which there must be some."""
+    cell_ids = list(cell_ids)
+    if not cell_ids:
+        raise FleetgaugeError(
+            "the lake is empty; run `fleetgauge ingest PATH`, or set `sources` in fleet.toml"
+        )
+    found = [cell for cell in cell_ids if is_match(cell, pattern)]
+    if not found:
+        raise FleetgaugeError(f"no cell matches {pattern!r}; ids look like {cell_ids[0]!r}")
+    return found
+
+
+def within(pieces: pl.DataFrame, since: datetime | None, until: datetime | None) -> pl.DataFrame:
+    """The pieces that reach into a span of time."""
+    start_us, stop_us = _microseconds(since, until)
+    return pieces.filter(pl.col("last_us") >= start_us, pl.col("first_us") < stop_us)
+
+
+def read_log(
+    lake: Store, pieces: pl.DataFrame, series: int, since: datetime | None, until: datetime | None
+) -> Telemetry | None:
+    """One cell's samples from `since` up to `until`; None if there are none."""
+    if pieces.is_empty():
+        return None
+    time_us, log = as_log(read_pieces(lake, pieces), series)
+    start, stop = time_us.searchsorted(_microseconds(since, until))
+    return log[start:stop] if stop > start else None
+
+
+def as_log(days: Sequence[dict[str, Array]], series: int) -> tuple[Integers, Telemetry]:
+    """A cell's days as one log in a single cell's volts, with its exact time stamps."""
+
+    def column(name: str) -> Array:
+        values = days[0][name] if len(days) == 1 else np.concatenate([day[name] for day in days])
+        return _read_only(values)
+
+    def optional(name: str) -> Floats | None:
+        return None if all(np.isnan(day[name]).all() for day in days) else column(name)
+
+    time_us, voltage_v = column("timestamp"), column("voltage_v")
+    return time_us, Telemetry(
+        _read_only(time_us / 1e6),
+        column("current_a"),
+        voltage_v if series == 1 else _read_only(voltage_v / series),
+        optional("temperature_c"),
+        optional("bms_soc"),
+    )
+
+
+def _read_only(values: Array) -> Array:
+    """Arrow's arrays are read-only, and numba compiles anew for each mix with writable ones."""
+    values.flags.writeable = False
+    return values
+
+
+def _microseconds(since: datetime | None, until: datetime | None) -> tuple[int, int]:
+    first, last = (
+        since or datetime.min.replace(tzinfo=UTC),
+        until or datetime.max.replace(tzinfo=UTC),
+    )
+    return (first - _EPOCH) // timedelta(microseconds=1), (last - _EPOCH) // timedelta(
+        microseconds=1
+    )

@@ -1,0 +1,23 @@
+"""`fleetgauge ingest`"""
+
+from typing import Annotated
+
+import typer
+
+import flows
+from flows.cli.frame import HERE, DirOption, Engine, EngineOption, SchedulerOption, finish
+
+
+def command(
+    paths: Annotated[
+        list[str], typer.Argument(metavar="PATH...", help="Files, folders, globs or s3:// URLs.")
+    ],
+    cell: Annotated[
+        str | None, typer.Option(metavar="ID", help="The cell, where the files name none.")
+    ] = None,
+    directory: DirOption = HERE,
+    engine: EngineOption = Engine.local,
+    scheduler: SchedulerOption = None,
+) -> None:
+    """Read telemetry files into the lake."""
+    finish(flows.ingest(paths, directory, cell=cell, engine=engine, scheduler=scheduler))

@@ -1,0 +1,36 @@
+"""Run tasks on this machine with no Prefect."""
+
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from operator import call
+from typing import Any
+
+from flows.engines import Runner, Work
+from flows.engines.processes import Processes, usable_cores
+
+
+class InlineRunner(Runner):
+    """Light work runs in threads. For heavy work each thread hands its task to a process."""
+
+    engine = "inline"
+
+    def __init__(self, workers: int | None) -> None:
+        self.workers = workers or usable_cores()
+        self._processes = Processes(self.workers)
+
+    def _results(self, name: str, work: list[Work], heavy: bool) -> Iterator[Any]:
+        if self._processes.started or (heavy and min(len(work), self.workers) > 1):
+            work = [partial(self._processes.call, own) for own in work]
+        return self._in_threads(name, work)
+
+    def _in_threads(self, name: str, work: list[Work]) -> Iterator[Any]:
+        with ThreadPoolExecutor(self.workers) as threads:
+            try:
+                yield from threads.map(call, work)
+            except BaseException:
+                self.close()  # Or the threads would wait for tasks that nobody wants.
+                raise
+
+    def close(self) -> None:
+        self._processes.close()

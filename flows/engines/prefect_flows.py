@@ -1,0 +1,106 @@
+"""The Prefect flows. Their parameters are those of the commands, and can be set in Prefect's UI."""
+
+from contextlib import closing
+from dataclasses import asdict
+from datetime import datetime
+from pathlib import Path
+
+from prefect import Flow, flow, get_run_logger
+from prefect.artifacts import create_markdown_artifact
+
+from flows.engines import Runner, check_engine
+from flows.engines.prefect_runners import DaskRunner, LocalRunner
+from flows.explain import explain
+from flows.requests import Backfill, Ingest, Refresh, Request, utc
+from flows.steps import check, perform
+from flows.summary import RunSummary
+from warehouse.project import Project
+
+
+@flow(name="fleetgauge-ingest", persist_result=False)
+def ingest(
+    directory: str,
+    paths: list[str],
+    base: str = ".",
+    cell: str | None = None,
+    engine: str = "local",
+    scheduler: str | None = None,
+) -> RunSummary:
+    """Read files, folders or globs into the lake."""
+    request = Ingest(tuple(paths), str(Path(base).resolve()), cell)
+    return _run(request, directory, engine, scheduler)
+
+
+@flow(name="fleetgauge-backfill-ocv", persist_result=False)
+def backfill_ocv(
+    directory: str,
+    cells: str = "*",
+    since: datetime | None = None,
+    until: datetime | None = None,
+    starts_full: bool = False,
+    engine: str = "local",
+    scheduler: str | None = None,
+) -> RunSummary:
+    """Learn each cell type's OCV curve and resistances."""
+    return _run(Backfill(cells, utc(since), utc(until), starts_full), directory, engine, scheduler)
+
+
+@flow(name="fleetgauge-refresh", persist_result=False)
+def refresh(
+    directory: str,
+    cells: str = "*",
+    method: str = "smoother",
+    initial_soc: float | None = None,
+    full: bool = False,
+    engine: str = "local",
+    scheduler: str | None = None,
+) -> RunSummary:
+    """Ingest the project's sources, estimate all that has changed, and publish it."""
+    return _run(Refresh(cells, method, initial_soc, full), directory, engine, scheduler)
+
+
+def start(request: Request, directory: str, engine: str, scheduler: str | None) -> RunSummary:
+    """Run the flow that a request is for."""
+    chosen: Flow = {Ingest: ingest, Backfill: backfill_ocv, Refresh: refresh}[type(request)]
+    try:
+        return chosen(directory, **asdict(request), engine=engine, scheduler=scheduler)
+    except NothingDoneError as error:
+        return error.args[1]
+
+
+class NothingDoneError(Exception):
+    """Every file or cell failed, which Prefect must show as a failed run. Carries the summary."""
+
+    def __str__(self) -> str:
+        return self.args[0]
+
+
+def _run(request: Request, directory: str, engine: str, scheduler: str | None) -> RunSummary:
+    try:
+        check_engine(engine, scheduler)
+        project = Project.open(directory)
+        check(request, project)
+        workers = project.settings.workers
+        runner: Runner = (
+            DaskRunner(workers, scheduler) if engine == "dask" else LocalRunner(workers)
+        )
+        with closing(runner):
+            summary = perform(request, project, runner)
+    except Exception as error:
+        _leave_artifact(request, f"{request.flow} failed: {explain(error)}")
+        raise
+    get_run_logger().info("%s", summary)
+    _leave_artifact(request, f"Run {summary.run_id}\n{summary}")
+    if summary.status == "failed":
+        raise NothingDoneError(summary.problem_lines()[0], summary)
+    return summary
+
+
+def _leave_artifact(request: Request, text: str) -> None:
+    # Indented as code, so that a cell's id is never taken for Markdown.
+    body = "\n".join(f"    {line}" for line in text.splitlines())
+    create_markdown_artifact(
+        f"# fleetgauge {request.flow}\n\n{body}\n",
+        key=f"fleetgauge-{request.flow}",
+        description="What the run did.",
+    )

@@ -1,0 +1,101 @@
+"""Give Prefect a server to talk to, and keep it quiet."""
+
+import atexit
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from functools import cache
+from pathlib import Path
+
+from schemas.errors import FleetgaugeError
+
+# The first start creates Prefect's database, which takes long on a busy machine.
+START_PATIENCE_S = 300.0
+
+_QUIET = {
+    "DO_NOT_TRACK": "1",
+    "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
+    "PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY": "false",
+    "PREFECT_TELEMETRY_ENABLE_RESOURCE_METRICS": "false",
+    # Logs still reach Prefect's UI. The terminal gets our summary in their place.
+    "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "CRITICAL",
+}
+
+
+@contextmanager
+def prefect_session(*, scheduling: bool = False, port: int = 0) -> Iterator[str]:
+    """Within this, Prefect uses the user's own server or else an embedded one. Gives its API's URL.
+
+    With `scheduling`, the embedded server also runs schedules and serves Prefect's UI.
+    """
+    for name, value in _QUIET.items():
+        os.environ.setdefault(name, value)  # Prefect reads these as it is imported.
+    from prefect.settings import PREFECT_API_URL, get_current_settings, temporary_settings
+
+    url = get_current_settings().api.url
+    if url:
+        _require_reachable(url)
+    else:
+        url = _embedded_server(scheduling, port)
+    with temporary_settings({PREFECT_API_URL: url}):
+        yield url
+
+
+def _require_reachable(url: str) -> None:
+    from prefect.client.orchestration import get_client
+
+    with get_client(sync_client=True) as client:
+        if (error := client.api_healthcheck()) is not None:
+            raise FleetgaugeError(
+                f"the Prefect server at {url} does not answer ({error}); start it, "
+                "unset PREFECT_API_URL, or use --engine inline"
+            )
+
+
+@cache
+def _embedded_server(scheduling: bool, port: int) -> str:
+    """Start a server that lasts as long as this process. Its output goes to a file, unseen."""
+    script = Path(__file__).with_name("prefect_server.py")
+    with tempfile.TemporaryFile() as log:
+        server = subprocess.Popen(
+            [sys.executable, "-P", str(script), str(port), "full" if scheduling else "ephemeral"],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=log,
+            start_new_session=True,  # Ctrl-C must leave it up to record the cancelled run.
+        )
+        atexit.register(_stop, server)
+        # These take a second or two, which the server needs anyway.
+        import httpx
+
+        import flows.engines.prefect_flows  # noqa: F401
+
+        assert server.stdout is not None
+        url = server.stdout.readline().decode().strip()
+        deadline = time.monotonic() + START_PATIENCE_S
+        while url and server.poll() is None and time.monotonic() < deadline:
+            with suppress(httpx.TransportError):
+                if httpx.get(f"{url}/health", trust_env=False).is_success:
+                    return url
+            time.sleep(0.1)
+        log.seek(0)
+        cause = log.read().decode(errors="replace").strip().splitlines() or ["it took too long"]
+    raise FleetgaugeError(
+        f"Prefect's embedded server did not start ({cause[-1]}); --engine inline needs none"
+    )
+
+
+def _stop(server: subprocess.Popen) -> None:
+    from prefect.events.worker import EventsWorker
+    from prefect.logging.handlers import APILogWorker
+
+    for worker in (APILogWorker, EventsWorker):
+        worker.drain_all(timeout=10)
+    assert server.stdin is not None
+    server.stdin.close()
+    with suppress(subprocess.TimeoutExpired):
+        server.wait(10)

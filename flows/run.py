@@ -1,0 +1,145 @@
+"""The frame of every run: one at a time, recorded however it ends, and published."""
+
+import hashlib
+import json
+import time
+import uuid
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from datetime import UTC, datetime
+from importlib import metadata
+from typing import Any
+
+import polars as pl
+
+from flows.engines import Runner
+from flows.explain import explain
+from flows.summary import Failure, RunSummary
+from schemas.results import RUN_COUNTS, checked, dtypes
+from warehouse import bookkeeping, staging
+from warehouse.database import (
+    WRITER_PATIENCE_S,
+    BusyError,
+    Connection,
+    opened,
+    pending_migrations,
+    transaction,
+    writing,
+)
+from warehouse.project import Project
+from warehouse.publishing import apply_batches, mirror_lake
+
+VERSION = metadata.version("fleetgauge")
+
+
+def digest(*parts: Any) -> str:
+    """A short hash of values that JSON can hold."""
+    return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:16]
+
+
+class Run:
+    """A run in progress. Its steps stage what they make and count it in `summary`."""
+
+    def __init__(self, project: Project, runner: Runner, flow: str, method: str | None) -> None:
+        self.project, self.runner = project, runner
+        self.started_at, self._started_s = datetime.now(UTC), time.monotonic()
+        self.id = f"{self.started_at:%Y%m%dT%H%M%S%f}"[:-3] + f"-{uuid.uuid4().hex[:4]}"
+        self.summary = RunSummary(self.id, flow, method)
+
+    @contextmanager
+    def recorded(self) -> Iterator[None]:
+        """Do the steps within the block, then publish what they staged."""
+        with self.project.exclusive():
+            self._record("interrupted")  # Which stands only if nothing replaces it.
+            try:
+                yield
+            except Exception as error:
+                with suppress(Exception):  # What stopped the run may well stop this too.
+                    record = self._record("failed", explain(error))
+                    with writing(self.project, 0) as connection, transaction(connection):
+                        apply_batches(connection, [record])
+                        mirror_lake(connection, self.project)
+                raise
+            self.runner.close()
+            self._record(self.summary.status)
+            try:
+                self._publish(WRITER_PATIENCE_S, final=True)
+            except BusyError as error:
+                raise BusyError(
+                    f"{error}. This run's results stay staged: close that connection and run "
+                    "again, which publishes them without computing them again"
+                ) from None
+        self.summary.duration_s = time.monotonic() - self._started_s
+
+    @contextmanager
+    def books(self) -> Iterator[Connection]:
+        """A connection to the bookkeeping of earlier runs, even those not yet published."""
+        project = self.project
+        with ExitStack() as stack:
+            try:
+                if self._is_behind():
+                    self._publish(0, final=False)
+                connection = stack.enter_context(opened(project.database_path, read_only=True))
+            except BusyError as error:
+                if not bookkeeping.has_copy(project.staging):
+                    raise BusyError(f"{error}; close that connection and run again") from None
+                connection = stack.enter_context(bookkeeping.from_copy(project.staging))
+            yield connection
+
+    def _is_behind(self) -> bool:
+        if any(batch.run_id != self.id for batch in staging.waiting(self.project.staging)):
+            return True
+        if not self.project.database_path.exists():
+            return True
+        with opened(self.project.database_path, read_only=True) as connection:
+            return bool(pending_migrations(connection))
+
+    def _publish(self, patience_s: float, *, final: bool) -> None:
+        store = self.project.staging
+        batches = staging.waiting(store)
+        later = [] if final else [batch for batch in batches if batch.run_id == self.id]
+        ready = [batch for batch in batches if batch not in later]
+        with writing(self.project, patience_s) as connection:
+            with transaction(connection):
+                apply_batches(connection, ready)
+                mirror_lake(connection, self.project)
+            bookkeeping.keep_copy(connection, store, self.id)
+            if final and self.summary.flow == "refresh":
+                self._update_outlook(connection)
+        staging.clear(store, keep=later)
+        if any(batch.run_id != self.id and "progress" in batch.files for batch in ready):
+            self.summary.notes.append("Published the results that an earlier run had staged.")
+
+    def _update_outlook(self, connection: Connection) -> None:
+        from flows.outlook import update_outlook  # Late: an ingest needs no estimation.
+
+        try:
+            with transaction(connection):
+                self.summary.notes += update_outlook(connection, self.project.settings, self.id)
+        except Exception as error:  # The estimates are sound and must stay published.
+            self.summary.failures.append(Failure(f"forecasts and alerts: {explain(error)}"))
+            with transaction(connection):
+                apply_batches(connection, [self._record(self.summary.status)])
+
+    def _record(self, status: str, message: str | None = None) -> staging.Batch:
+        summary = self.summary
+        row = {
+            "run_id": self.id,
+            "flow": summary.flow,
+            "method": summary.method,
+            "engine": self.runner.engine,
+            "started_at": self.started_at,
+            "finished_at": None if status == "interrupted" else datetime.now(UTC),
+            "status": status,
+            "message": message,
+            **{name: getattr(summary, name) for name in RUN_COUNTS},
+            "version": VERSION,
+            "settings_hash": digest(self.project.settings.model_dump(mode="json")),
+        }
+        failures = [vars(failure) | {"run_id": self.id} for failure in summary.failures]
+        return (
+            staging.Batch(self.project.staging, self.id, "run")
+            .add(runs=checked("runs", pl.DataFrame([row], dtypes("runs"))))
+            .add(failures=checked("failures", pl.DataFrame(failures, dtypes("failures"))))
+            .seal()
+        )

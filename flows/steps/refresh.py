@@ -1,0 +1,188 @@
+"""The nightly job: work out which cells and days need estimating, and hand them out."""
+
+from dataclasses import replace
+
+import polars as pl
+
+from flows.cell_data import NO_TYPE, matching
+from flows.requests import Backfill, Ingest, Refresh
+from flows.run import VERSION, Run, digest
+from flows.steps.backfill import learn_types, ocv_table_of, settings_hash, training_pieces
+from flows.steps.batches import batched
+from flows.steps.estimate import BatchJob, CellJob, estimate_batch
+from flows.summary import Failure
+from warehouse import bookkeeping
+from warehouse.database import Connection
+from warehouse.lake.catalog import Catalog
+from warehouse.staging import Batch
+
+# Work is reckoned in rows. A day has a fixed cost of about this many.
+DAY_COST = 20_000
+LEAST_BATCH, MOST_BATCH = 2e6, 20e6
+# Less than this is estimated sooner than worker processes start.
+PROCESSES_FROM = 12e6
+# A model is worth learning again once a backfill would read this many times as much.
+OUTGROWN_RATIO = 5
+
+
+def refresh(run: Run, request: Refresh) -> None:
+    """Ingest the project's sources, then estimate all that has changed."""
+    project, settings, summary = run.project, run.project.settings, run.summary
+    if settings.sources:
+        from flows.steps.ingest import ingest
+
+        catalog = ingest(run, Ingest(settings.sources, str(project.directory)))
+        if catalog.pieces.is_empty() and summary.failures:
+            return
+    else:
+        catalog = Catalog.load(project.lake)
+
+    present = set(catalog.filled_pieces()["cell_id"].unique())
+    # A cell whose rows were all withdrawn is still among the changes, and loses its results.
+    cell_ids = matching(catalog.changes["cell_id"].unique().sort(), request.cells)
+    with run.books() as connection:
+        stored = bookkeeping.latest_models(connection)
+    types = {cell_id: settings.type_of(cell_id) for cell_id in cell_ids}
+    names = sorted({name for cell_id, name in types.items() if name and cell_id in present})
+    models = _current_models(run, catalog, names, stored)
+    for cell_id, name in types.items():
+        if name not in models and cell_id in present:
+            cause = "its cell type has no usable model" if name else NO_TYPE
+            summary.failures.append(Failure(cause, None, cell_id, name, request.method))
+
+    fingerprints = {
+        name: digest(
+            (model["model_id"], catalog.lake_id, VERSION),
+            settings.cell_types[name].model_dump(exclude={"cells", "ocv_table"}),
+            (settings.soc_interval_s, settings.methods.get(request.method, {})),
+        )
+        for name, model in models.items()
+    }
+    cells = [
+        CellJob(cell_id, name, fingerprints[name], request.initial_soc)
+        for cell_id, name in types.items()
+        if name is not None and name in models
+    ]
+    with run.books() as connection:
+        jobs = _jobs(connection, catalog, request, cells)
+    summary.cells_unchanged = len(cells) - len(jobs)
+    _estimate(run, catalog, request.method, models, jobs)
+
+
+def _current_models(
+    run: Run, catalog: Catalog, names: list[str], stored: dict[str, dict]
+) -> dict[str, dict]:
+    """Each type's model. One that is missing or whose settings have changed is learnt now."""
+    project, current, requests = run.project, {}, {}
+    for name, cell_type in project.settings.cell_types.items():
+        model = stored.get(name)
+        if model is None:
+            request = Backfill()
+        else:
+            request = Backfill(model["cells"], model["since"], model["until"], model["starts_full"])
+        wanted_hash = settings_hash(cell_type, ocv_table_of(project, cell_type))
+        if model is not None and model["settings_hash"] == wanted_hash:
+            current[name] = model
+            if name in names and request == Backfill():
+                at_hand = training_pieces(project, catalog, name, request)["row_count"].sum()
+                if (ratio := int(at_hand) // model["row_count"]) >= OUTGROWN_RATIO:
+                    run.summary.notes.append(
+                        f"The lake now has {ratio} times the data that {name} was learnt from; "
+                        "`fleetgauge backfill-ocv` would learn a better model."
+                    )
+        elif name in names:
+            requests[name] = request
+    return current | learn_types(run, catalog, requests, stored)
+
+
+def _jobs(
+    connection: Connection, catalog: Catalog, request: Refresh, cells: list[CellJob]
+) -> list[CellJob]:
+    """The cells that need work, each with the checkpoint that it can go on from."""
+    if request.full:
+        return cells
+    progress = bookkeeping.progress_of(connection, request.method)
+    earlier = {row["cell_id"]: row for row in progress.iter_rows(named=True)}
+    changed = _first_changed_days(catalog, progress)
+    jobs, wanted = [], []
+    for cell in cells:
+        row = earlier.get(cell.cell_id)
+        if row is not None and cell.initial_soc is None:
+            cell = replace(cell, initial_soc=row["initial_soc"])
+        if (
+            row is None
+            or (row["fingerprint"], row["initial_soc"]) != (cell.fingerprint, cell.initial_soc)
+            or row["lake_version"] > catalog.version  # The lake was restored from a backup.
+        ):
+            jobs.append(cell)
+        elif cell.cell_id in changed:
+            jobs.append(cell)
+            wanted.append((cell.cell_id, changed[cell.cell_id]))
+
+    days = pl.DataFrame(wanted, {"cell_id": pl.String, "changed_date": pl.Int32}, orient="row")
+    found = bookkeeping.last_checkpoints(
+        connection, request.method, days.cast({"changed_date": pl.Date})
+    )
+    resumes = {
+        cell_id: {"resume_day": day, "state": state, "resumed_run_id": earlier[cell_id]["run_id"]}
+        for cell_id, day, state in found.cast({"date": pl.Int32}).iter_rows()
+    }
+    return [replace(job, **resumes.get(job.cell_id, {})) for job in jobs]
+
+
+def _first_changed_days(catalog: Catalog, progress: pl.DataFrame) -> dict[str, int]:
+    """Each cell's first day that has changed since its estimate, or that it never reached."""
+    done = progress.select("cell_id", "lake_version", last_day=pl.col("last_date").cast(pl.Int32))
+    changed = catalog.changes.join(done, on="cell_id").filter(
+        pl.col("version") > pl.col("lake_version")
+    )
+    unreached = (
+        catalog.filled_pieces()
+        .select("cell_id", "day")
+        .join(done, on="cell_id")
+        .filter(pl.col("day") > pl.col("last_day"))
+    )
+    days = pl.concat([own.select("cell_id", "day") for own in (changed, unreached)])
+    return dict(days.group_by("cell_id").min().iter_rows())
+
+
+def _estimate(
+    run: Run, catalog: Catalog, method: str, models: dict[str, dict], jobs: list[CellJob]
+) -> None:
+    project, summary = run.project, run.summary
+    starts = pl.DataFrame(
+        [(job.cell_id, job.resume_day) for job in jobs],
+        {"cell_id": pl.String, "resume_day": pl.Int32},
+        orient="row",
+    )
+    pieces = (
+        catalog.filled_pieces()
+        .join(starts, on="cell_id", maintain_order="left")
+        .filter((pl.col("day") > pl.col("resume_day")).fill_null(True))
+    )
+    cost_of = dict(pieces.group_by("cell_id").agg((pl.col("row_count") + DAY_COST).sum()).rows())
+    costs = [float(cost_of.get(job.cell_id, 0)) for job in jobs]
+    batches = [
+        BatchJob(
+            project.lake,
+            catalog.version,
+            Batch(project.staging, run.id, f"cells-{index:06}"),
+            project.settings,
+            method,
+            {
+                name: (models[name]["model_id"], models[name]["model_json"])
+                for name in {cell.cell_type for cell in cells}
+            },
+            cells,
+            pieces.filter(pl.col("cell_id").is_in([cell.cell_id for cell in cells])),
+        )
+        for index, cells in enumerate(
+            batched(jobs, costs, run.runner.workers, LEAST_BATCH, MOST_BATCH)
+        )
+    ]
+    heavy = sum(costs) > PROCESSES_FROM
+    for outcome in run.runner.map("estimate", estimate_batch, batches, heavy=heavy):
+        summary.cells_estimated += outcome.cells
+        summary.days_estimated += outcome.days
+        summary.rows_estimated += outcome.rows
+        summary.failures += outcome.failures

@@ -1,0 +1,82 @@
+"""Move staged batches into the warehouse. Publishing a batch twice is the same as once."""
+
+from collections.abc import Collection, Sequence
+from itertools import groupby
+
+import polars as pl
+from duckdb import DuckDBPyConnection as Connection
+
+from schemas.results import TIME, checked, dtypes
+from warehouse.database import insert, scan, statement
+from warehouse.lake.catalog import Catalog
+from warehouse.project import Project
+from warehouse.readers import read_cell_info
+from warehouse.staging import Batch
+
+# Each of these tables says what its batch replaces.
+_KEY_TABLES = ("runs", "models", "progress")
+
+
+def apply_batches(
+    connection: Connection, batches: Sequence[Batch], only: Collection[str] | None = None
+) -> None:
+    """Put the batches' rows in place of those that they replace, for all tables or `only` some.
+
+    Estimates that go on from results which the warehouse lacks, as after it was restored from a
+    backup, are left out. The next refresh sees that they are missing and makes them again.
+    """
+    for (_, key), together in groupby(batches, lambda batch: (batch.run_id, _key_table(batch))):
+        group = list(together)
+        files: dict[str, list[str]] = {}
+        for batch in group:
+            for table, own in batch.files.items():
+                files.setdefault(table, []).extend(own)
+        rows = {table: scan(connection, group[0].store, own) for table, own in files.items()}
+        connection.register("staged", rows[key].to_arrow_table())
+        if (
+            key == "progress"
+            and connection.execute(statement("unfounded_results")).fetchall()[0][0]
+        ):
+            continue
+        connection.execute(statement(f"clear_{key}"))
+        for table, own_rows in rows.items():
+            if only is None or table in only:
+                insert(connection, table, own_rows)
+
+
+def _key_table(batch: Batch) -> str:
+    return next(table for table in _KEY_TABLES if table in batch.files)
+
+
+def describe_cells(project: Project, catalog: Catalog) -> pl.DataFrame:
+    """The rows of `cells`."""
+    settings = project.settings
+    info = read_cell_info(settings, project.directory)
+    extents = (
+        catalog.filled_pieces()
+        .group_by("cell_id", maintain_order=True)
+        .agg(
+            pl.col("row_count").sum(),
+            first_time=pl.col("first_us").min().cast(TIME),
+            last_time=pl.col("last_us").max().cast(TIME),
+        )
+    )
+    rows = extents.to_dicts()
+    for row in rows:
+        own, name = info.get(row["cell_id"]), settings.type_of(row["cell_id"])
+        row["pack_id"], row["cell_type"] = own and own.pack_id, name
+        row["tags"] = [{"key": k, "value": v} for k, v in (own.tags if own else {}).items()]
+        if name is not None:
+            row |= settings.cell_types[name].model_dump(
+                include={"chemistry", "rated_capacity_ah", "series"}
+            )
+    return checked("cells", pl.DataFrame(rows, dtypes("cells")))
+
+
+def mirror_lake(connection: Connection, project: Project) -> None:
+    """Make `cells` and `data_quality` say what the lake holds now."""
+    catalog = Catalog.load(project.lake)
+    connection.register("staged", describe_cells(project, catalog))
+    connection.execute(statement("replace_cells"))
+    connection.execute("DELETE FROM data_quality")
+    insert(connection, "data_quality", checked("data_quality", catalog.quality()))
