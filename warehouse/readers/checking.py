@@ -7,11 +7,14 @@ import polars as pl
 
 from schemas.settings import CellType, Settings
 from warehouse.readers import physics
+from warehouse.readers.conversion import Draft
 from warehouse.readers.plan import Plan
 
-_CELLS_PER_CHUNK = 4
-_ROWS_PER_CELL = 200_000
+# Picking one cell out of a chunk scans its ids once. This allows two cells in a full chunk.
+_SCANNED_ROWS = 2_200_000
+_MOST_CELLS = 32
 _LEVEL_ROWS = 1_000
+_SHARES = np.sort(np.random.default_rng(0).random(_LEVEL_ROWS))
 
 
 @dataclass
@@ -24,35 +27,33 @@ class Checker:
     _seen: set[str] = field(default_factory=set)
     _levels_seen: set[str | None] = field(default_factory=set)
 
-    def check_levels(self, rows: pl.DataFrame, cells: list[str]) -> None:
+    def check_levels(self, draft: Draft) -> None:
         """Check units on a cell type's first rows, before validation hides what is out of range."""
-        if len(self._levels_seen) > len(self.settings.cell_types) or not cells:
+        if len(self._levels_seen) >= max(len(self.settings.cell_types), 1):
             return
-        if len(self.settings.cell_types) == 1 and self._levels_seen:
-            return
-        # Random rows, as a stride could fall in step with interleaved cells.
-        spread = np.random.default_rng(0).integers(rows.height, size=_LEVEL_ROWS)
-        rows = rows[np.sort(spread)] if rows.height > _LEVEL_ROWS else rows
+        rows = _spread(draft.rows)
         members: dict[str | None, list[str]] = {}
-        for cell in cells:
+        for cell in [draft.cell] if draft.cell else _cells(rows):
             members.setdefault(self.settings.type_of(cell), []).append(cell)
         for name in [name for name in members if name not in self._levels_seen]:
             own = rows.filter(pl.col("cell_id").is_in(members[name])) if len(members) > 1 else rows
             self._levels_seen.add(name)
             self._check_levels(own, members[name][0], self.settings.cell_types.get(name or ""))
 
-    def check_behaviour(self, rows: pl.DataFrame, cells: list[str]) -> None:
+    def check_behaviour(self, rows: pl.DataFrame, only_cell: str | None) -> None:
         """Check time and sign on the valid rows of a few cells, new ones first."""
+        cells = [only_cell] if only_cell else _cells(_spread(rows))
         waiting = [cell for cell in cells if cell not in self._seen]
         waiting = waiting or [cell for cell in cells if cell not in self.confirmed]
-        chosen = waiting[:: -(-len(waiting) // _CELLS_PER_CHUNK) or 1]
-        self._seen.update(chosen)
-        if len(cells) > 1 and chosen:
-            rows = rows.filter(pl.col("cell_id").is_in(chosen))
-        for cell in chosen:
-            own = rows.filter(pl.col("cell_id") == cell) if len(chosen) > 1 else rows
-            if own.height > 1:
-                self._check_log(self._log(cell, own))
+        # Small files can afford a look at more of their cells.
+        count = int(np.clip(_SCANNED_ROWS // max(rows.height, 1), 1, _MOST_CELLS))
+        for cell in waiting[:: -(-len(waiting) // count) or 1]:
+            self._seen.add(cell)
+            own = None
+            if only_cell is None and not (is_own := rows["cell_id"] == cell).all():
+                own = is_own.arg_true()
+            if len(rows if own is None else own) > 1:
+                self._check_log(self._log(cell, rows, own))
 
     def _check_levels(self, rows: pl.DataFrame, cell: str, cell_type: CellType | None) -> None:
         mapping = self.plan.mapping
@@ -75,20 +76,32 @@ class Checker:
         if self._wants("sign") and physics.check_sign(log, self.plan.positive_current):
             self.confirmed.add(log.cell)
 
-    def _log(self, cell: str, rows: pl.DataFrame) -> physics.Log:
-        if not rows["timestamp"].is_sorted():
-            rows = rows.sort("timestamp", maintain_order=True)
-        rows = rows.head(_ROWS_PER_CELL)
+    def _log(self, cell: str, rows: pl.DataFrame, own: pl.Series | None) -> physics.Log:
+        columns = [rows[name].to_physical() for name in ("timestamp", "current_a", "voltage_v")]
+        micros, current_a, voltage_v = (
+            (column if own is None else column[own]).to_numpy() for column in columns
+        )
+        order = (
+            np.argsort(micros, kind="stable") if (micros[1:] < micros[:-1]).any() else slice(None)
+        )
+        cell_type = self.settings.cell_types.get(self.settings.type_of(cell) or "")
         return physics.Log(
-            cell,
-            self.settings.cell_types.get(self.settings.type_of(cell) or ""),
-            rows["timestamp"].to_physical().to_numpy() * 1e-6,
-            rows["current_a"].to_numpy(),
-            rows["voltage_v"].to_numpy(),
+            cell, cell_type, micros[order] * 1e-6, current_a[order], voltage_v[order]
         )
 
     def _wants(self, check: str) -> bool:
         return check not in self.plan.mapping.skip_checks
+
+
+def _spread(rows: pl.DataFrame) -> pl.DataFrame:
+    """Rows from all over a chunk. Random, as a stride could fall in step with interleaved cells."""
+    if rows.height <= _LEVEL_ROWS:
+        return rows
+    return rows[pl.Series((_SHARES * rows.height).astype(np.uint32))]
+
+
+def _cells(rows: pl.DataFrame) -> list[str]:
+    return sorted(filter(None, set(rows["cell_id"].to_list())))
 
 
 def _typical(values: pl.Series) -> float | None:

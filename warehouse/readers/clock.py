@@ -16,6 +16,8 @@ from warehouse.readers.numbers import as_text, parse_durations, parse_numbers
 UNDATED_START = datetime(1970, 1, 1, tzinfo=UTC)
 
 _MICROS = 10**6
+# Three centuries: past any valid time, yet safe to add to a date.
+_LONGEST_S = 1e10
 # After a hole this long the elapsed time is tied to the wall clock anew. The two drift apart by
 # seconds a day, and this stamps rows alike that are both in a long file and in a part of it.
 _HOLE_S = 600
@@ -91,49 +93,51 @@ class Clock:
     plan: ClockPlan
     mapping: Mapping
     decimal: str
-    _last: dict[str | None, tuple[int, int, int]] = field(default_factory=dict)
+    # For each cell, the wall clock and elapsed time of its last row and of its last anchor.
+    _carried: dict[str | None, tuple[tuple[int, float], tuple[int, float]]] = field(
+        default_factory=dict
+    )
 
     def stamp(self, batch: pl.DataFrame, cells: pl.Series) -> tuple[pl.Series, pl.Series | None]:
         """Each row's time, and which rows lack one because their local time occurs twice."""
         plan = self.plan
         if plan.wall is None:
             start = int((plan.start or UNDATED_START).timestamp() * 1000) * 1000
-            return (self._elapsed_micros(batch) + start).cast(TIMESTAMP), None
+            elapsed_s = plan.read_elapsed_s(batch, self.decimal).clip(-_LONGEST_S, _LONGEST_S)
+            return ((elapsed_s * _MICROS).round().cast(pl.Int64, strict=False) + start).cast(
+                TIMESTAMP
+            ), None
         if batch[plan.wall.key].dtype == TIMESTAMP and plan.elapsed is None:
             return batch[plan.wall.key], None
         local = plan.read_wall(batch, self.mapping, self.decimal).with_columns(cell_id=cells)
         wall = zones.to_utc(local, plan.zone)
         ambiguous = wall.is_null() & local["moment"].is_not_null()
         if plan.elapsed is not None:
-            wall = self._refine(wall, self._elapsed_micros(batch), cells)
+            wall = self._refine(wall, plan.read_elapsed_s(batch, self.decimal), cells)
         return wall, ambiguous
 
-    def _elapsed_micros(self, batch: pl.DataFrame) -> pl.Series:
-        micros = (self.plan.read_elapsed_s(batch, self.decimal) * _MICROS).round()
-        return micros.cast(pl.Int64, strict=False).clip(-(10**16), 10**17)
-
-    def _refine(self, wall: pl.Series, elapsed: pl.Series, cells: pl.Series) -> pl.Series:
+    def _refine(self, wall: pl.Series, elapsed_s: pl.Series, cells: pl.Series) -> pl.Series:
         """Keep the elapsed time's exact spacing, and the wall clock's place in history."""
         micros = wall.cast(pl.Int64)
-        both = pl.DataFrame({"wall": micros, "elapsed": elapsed, "cell": cells}).with_row_index()
-        both = both.drop_nulls(["wall", "elapsed"]).sort("wall", "elapsed")
-        for (cell,), rows in both.group_by("cell"):
+        both = pl.DataFrame({"wall": micros, "elapsed": elapsed_s, "cell": cells}).with_row_index()
+        both = both.filter(pl.col("wall").is_not_null(), pl.col("elapsed").abs() < _LONGEST_S)
+        for (cell,), rows in both.sort("wall", "elapsed").group_by("cell"):
             stamps = self._anchor(cell, rows["wall"].to_numpy(), rows["elapsed"].to_numpy())
             micros = micros.scatter(rows["index"], stamps)
         return micros.cast(TIMESTAMP)
 
     def _anchor(
-        self, cell: str | None, wall: NDArray[np.int64], elapsed: NDArray[np.int64]
+        self, cell: str | None, wall: NDArray[np.int64], elapsed_s: NDArray[np.float64]
     ) -> NDArray[np.int64]:
-        first = (int(wall[0]), int(elapsed[0]), int(wall[0] - elapsed[0]))
-        last_wall, last_elapsed, last_offset = self._last.get(cell, first)
-        step = np.diff(elapsed, prepend=last_elapsed)
-        wall_step = np.diff(wall, prepend=last_wall)
-        gain = wall_step - step
-        tolerance = (self.plan.wall_resolution_s + _JITTER_S) * _MICROS
-        is_anchor = (np.abs(gain) > tolerance) | (step > _HOLE_S * _MICROS) | (step < 0)
-        # Some files repeat the step's start on each of its rows.
-        is_anchor &= wall_step != 0
-        offsets = np.append(last_offset, (wall - elapsed)[is_anchor])[np.cumsum(is_anchor)]
-        self._last[cell] = (int(wall[-1]), int(elapsed[-1]), int(offsets[-1]))
-        return elapsed + offsets
+        first = (int(wall[0]), float(elapsed_s[0]))
+        last, anchor = self._carried.get(cell, (first, first))
+        wall_step_s = np.diff(wall, prepend=last[0]) / _MICROS
+        step_s = np.diff(elapsed_s, prepend=last[1])
+        is_suspended = np.abs(wall_step_s - step_s) > self.plan.wall_resolution_s + _JITTER_S
+        # A wall clock that stands still is no anchor: some files repeat the step's start.
+        is_anchor = (is_suspended | (step_s > _HOLE_S) | (step_s < 0)) & (wall_step_s != 0)
+        run = np.cumsum(is_anchor)
+        anchor_wall = np.append(anchor[0], wall[is_anchor])[run]
+        anchor_s = np.append(anchor[1], elapsed_s[is_anchor])[run]
+        self._carried[cell] = (wall[-1], elapsed_s[-1]), (anchor_wall[-1], anchor_s[-1])
+        return anchor_wall + np.round((elapsed_s - anchor_s) * _MICROS).astype(np.int64)

@@ -71,8 +71,8 @@ def _choose_columns(sample: Sample, columns: dict[str, Column], decimal: str) ->
 
 def _plan_wall(plan: ClockPlan, sample: Sample, decimal: str) -> ClockPlan:
     assert plan.wall is not None
-    mapping, values = sample.mapping, _spread(plan.wall_values(sample.first))
-    if values.dtype.is_temporal() or mapping.time_format or values.is_empty():
+    mapping, values = sample.mapping, plan.wall_values(sample.first)
+    if values.dtype.is_temporal() or mapping.time_format or (values := _spread(values)).is_empty():
         return plan
     if mapping.units.timestamp:
         return replace(plan, wall_unit=mapping.units.timestamp)

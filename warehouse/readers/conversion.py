@@ -25,13 +25,14 @@ class Draft:
     """Rows in our columns that are not yet validated.
 
     `raw` has the file's own values of each column, for the quarantine. `faults` marks, for
-    each rule, the rows that conversion already found bad.
+    each rule, the rows that conversion already found bad. `cell` is set if the file is one cell's.
     """
 
     rows: pl.DataFrame
     raw: dict[str, pl.Series]
     faults: dict[str, pl.Series] = field(default_factory=dict)
     counts: list[QualityCount] = field(default_factory=list)
+    cell: str | None = None
 
 
 def count_by_cell(cells: pl.Series, rule: str, action: str) -> list[QualityCount]:
@@ -98,7 +99,7 @@ def _convert(batch: pl.DataFrame, plan: Plan, clock: Clock) -> Draft:
         if column := plan.columns.get(quantity):
             values[name], raw[name] = _measure(batch, plan, quantity, column)
         else:
-            values[name] = pl.Series(dtype=pl.Float64).extend_constant(None, batch.height)
+            values[name] = pl.Series(dtype=pl.Float64).clear(batch.height)
     faults = {"malformed_row": batch[MALFORMED]} if MALFORMED in batch else {}
     if ambiguous is not None:
         faults["ambiguous_local_time"] = ambiguous
@@ -110,7 +111,7 @@ def _convert(batch: pl.DataFrame, plan: Plan, clock: Clock) -> Draft:
         noise = states.NOISE_SHARE * (size.quantile(0.99) or 0.0)
         faults["unknown_state"] = (direction.fill_null(0) == 0) & (size > noise).fill_null(False)
         values["current_a"] = (0.0 - size).zip_with(direction.eq_missing(-1), size)
-    draft = Draft(pl.DataFrame(values), raw, faults)
+    draft = Draft(pl.DataFrame(values), raw, faults, cell=plan.cell)
     if plan.clock.elapsed is not None:
         _part_step_changes(draft)
     return draft

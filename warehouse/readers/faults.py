@@ -1,6 +1,8 @@
 """Faults that show only beside a row's neighbours: spikes, stuck sensors, time running backward."""
 
+from bisect import bisect_right
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 import polars as pl
@@ -12,6 +14,7 @@ from warehouse.readers.records import QualityCount
 Floats = NDArray[np.float64]
 Rows = NDArray[np.int64]
 
+_EIGHT_TRUE = 0x0101010101010101
 _MICROS_PER_DAY = 86_400 * 10**6
 # Neighbours further apart than this say nothing about the row between them.
 _NEIGHBOUR_MICROS = 130 * 10**6
@@ -20,7 +23,7 @@ _SPIKE_SHARE = 0.05
 # A current spike is this many times the day's high currents, with no answer from the voltage.
 _SPIKE_FACTOR = 10.0
 # A sensor is stuck when it repeats one value for this many rows and this long, while the other
-# sensor moves. Runs are looked for at a stride of half that many rows.
+# sensor moves.
 _STUCK_ROWS = 30
 _STUCK_MICROS = 120 * 10**6
 # What a live voltage would have moved by: this share of itself, and this many of its counts, going
@@ -60,17 +63,20 @@ def count_backward(rows: pl.DataFrame) -> list[QualityCount]:
 
 def _cell_days(rows: pl.DataFrame, time: Rows) -> Iterator[slice]:
     cells = rows["cell_id"]
-    if rows.is_empty():
-        return
-    lengths = [len(cells)] if cells[0] == cells[-1] else cells.rle().struct.field("len")
     start = 0
-    for length in lengths:
-        end = start + length
+    while start < len(cells):
+        end = bisect_right(
+            range(len(cells)), False, start, key=partial(_differs, cells, cells[start])
+        )
         while start < end:
             midnight = (time[start] // _MICROS_PER_DAY + 1) * _MICROS_PER_DAY
             stop = start + max(int(np.searchsorted(time[start:end], midnight)), 1)
             yield slice(start, stop)
             start = stop
+
+
+def _differs(cells: pl.Series, cell: str, row: int) -> bool:
+    return bool(cells[row] != cell)
 
 
 def _day_faults(time: Rows, current_a: Floats, voltage_v: Floats) -> Iterator[tuple[str, Rows]]:
@@ -95,9 +101,12 @@ def _voltage_spikes(time: Rows, current_a: Floats, voltage_v: Floats) -> Rows:
     if -least_v < step_v.min() and step_v.max() < least_v:
         return np.empty(0, np.int64)
     leaps = np.flatnonzero(np.abs(step_v) > least_v)
-    found = []
+    found = [leaps[:0]]
     for width in (1, 2):
-        before = leaps[np.isin(leaps + width, leaps)]
+        before = leaps[leaps + width < len(step_v)]
+        before = before[np.abs(step_v[before + width]) > least_v]
+        if not len(before):
+            continue
         after = before + width + 1
         leap_v = step_v[before]
         returns = np.abs(voltage_v[after] - voltage_v[before]) < 0.3 * np.abs(leap_v)
@@ -141,12 +150,14 @@ def _current_spikes(time: Rows, current_a: Floats, voltage_v: Floats) -> Rows:
 
 def _frozen_runs(time: Rows, values: Floats) -> Iterator[slice]:
     """The long stretches in which a reading never changes."""
-    probes = values[:: _STUCK_ROWS // 2]
-    if not (probes[1:] == probes[:-1]).any():
+    repeats = np.concatenate([[False], values[1:] == values[:-1], [False]])
+    # Any long run covers a whole aligned word of eight flags, which is quick to look for.
+    if not (repeats[: len(repeats) // 8 * 8].view(np.uint64) == _EIGHT_TRUE).any():
         return
-    edges = np.concatenate([[0], np.flatnonzero(values[1:] != values[:-1]) + 1, [len(values)]])
-    long = np.flatnonzero(np.diff(edges) >= _STUCK_ROWS)
-    starts, stops = edges[long], edges[long + 1]
+    edges = np.flatnonzero(repeats[1:] != repeats[:-1])
+    starts, stops = edges[::2], edges[1::2] + 1
+    is_long = stops - starts >= _STUCK_ROWS
+    starts, stops = starts[is_long], stops[is_long]
     lasting = time[stops - 1] - time[starts] >= _STUCK_MICROS
     yield from map(slice, starts[lasting], stops[lasting])
 

@@ -16,7 +16,7 @@ from warehouse.readers.plan import Plan, plan_table
 from warehouse.readers.records import Chunk, NotTelemetryError, Refusal, damaged
 from warehouse.readers.sources import Source
 from warehouse.readers.tables import open_table
-from warehouse.readers.validation import distinct_cells, exclude, validate
+from warehouse.readers.validation import exclude, validate
 
 
 def read_source(source: Source, settings: Settings, cell_id: str | None = None) -> Iterator[Chunk]:
@@ -54,10 +54,10 @@ def read_plan(checker: Checker) -> Iterator[Chunk]:
     kept = rejected = 0
     example = None
     for number, draft in enumerate(drafts(plan)):
-        cells = exclude(draft, distinct_cells(draft.rows["cell_id"]), plan.mapping.exclude_cells)
-        checker.check_levels(draft.rows, cells)
-        chunk = validate(draft, cells, None if "voltage" in plan.mapping.skip_checks else settings)
-        checker.check_behaviour(chunk.rows, cells)
+        exclude(draft, plan.mapping.exclude_cells)
+        checker.check_levels(draft)
+        chunk = validate(draft, None if "voltage" in plan.mapping.skip_checks else settings)
+        checker.check_behaviour(chunk.rows, draft.cell)
         if checker.confirmed:
             plan.sample.settle("positive_current")
         kept += chunk.rows.height

@@ -1,8 +1,8 @@
 """Sorting rows into the valid and the quarantined, and counting every one that is touched."""
 
+import math
 from fnmatch import fnmatchcase
 
-import numpy as np
 import polars as pl
 
 from schemas.settings import CellType, Settings
@@ -14,7 +14,6 @@ from warehouse.readers.records import Chunk, QualityCount
 # Shares of a cell type's limits beyond which a reading is the sensor's fault. Real over-discharge
 # and overcharge stay inside, for the alerts to see.
 _LOWEST_SHARE, _HIGHEST_SHARE = 0.4, 1.25
-_LONGEST_CELL_ID = 200
 
 
 def voltage_limits(cell_type: CellType) -> tuple[float, float]:
@@ -25,33 +24,25 @@ def voltage_limits(cell_type: CellType) -> tuple[float, float]:
     )
 
 
-def distinct_cells(cells: pl.Series) -> list[str]:
-    """The cells that a column names, in order."""
-    if len(cells) and cells[0] is not None and cells[0] == cells[-1] and (cells == cells[0]).all():
-        return [cells[0]]
-    return sorted(cells.unique().drop_nulls())
-
-
-def exclude(draft: Draft, cells: list[str], globs: tuple[str, ...]) -> list[str]:
-    """Drop the rows of the cells that a mapping excludes, and return the other cells."""
-    unwanted = {cell for cell in cells if any(fnmatchcase(cell, glob) for glob in globs)}
-    if unwanted:
-        keep = ~draft.rows["cell_id"].is_in(list(unwanted)).fill_null(False)
+def exclude(draft: Draft, globs: tuple[str, ...]) -> None:
+    """Drop the rows of the cells that a mapping excludes."""
+    cells = _distinct(draft.rows) if globs else []
+    if unwanted := [cell for cell in cells if any(fnmatchcase(cell, glob) for glob in globs)]:
+        keep = ~draft.rows["cell_id"].is_in(unwanted).fill_null(False)
         draft.counts += count_by_cell(draft.rows["cell_id"].filter(~keep), "excluded", "dropped")
         draft.rows = draft.rows.filter(keep)
         draft.raw = {name: values.filter(keep) for name, values in draft.raw.items()}
         draft.faults = {rule: rows.filter(keep) for rule, rows in draft.faults.items()}
-    return [cell for cell in cells if cell not in unwanted]
 
 
-def validate(draft: Draft, cells: list[str], settings: Settings | None) -> Chunk:
+def validate(draft: Draft, settings: Settings | None) -> Chunk:
     """The draft's valid rows. Without `settings`, voltages are not held against cell types."""
     faults = {rule: rows for rule, rows in draft.faults.items() if rows.any()}
-    if unnamed := [cell for cell in cells if not 0 < len(cell.strip()) <= _LONGEST_CELL_ID]:
-        faults["cell_id_invalid"] = draft.rows["cell_id"].is_in(unnamed)
+    if draft.cell is None and (is_blank := draft.rows["cell_id"] == "").any():
+        draft.rows = draft.rows.with_columns(draft.rows["cell_id"].set(is_blank, None))
     if not _meets_schema(draft):
         faults |= _schema_faults(draft)
-    if settings and (outside := _outside_cell_type(draft.rows, cells, settings)) is not None:
+    if settings and (outside := _outside_cell_type(draft.rows, settings)) is not None:
         faults["voltage_out_of_range"] = outside | faults.get("voltage_out_of_range", False)
     if not faults:
         return Chunk(draft.rows, None, draft.counts)
@@ -77,6 +68,10 @@ def validate(draft: Draft, cells: list[str], settings: Settings | None) -> Chunk
     return Chunk(kept.filter(~is_bad), quarantined, counts)
 
 
+def _distinct(rows: pl.DataFrame) -> list[str]:
+    return rows["cell_id"].unique().drop_nulls().to_list()
+
+
 def _label(name: str) -> str:
     return name if name in ("cell_id", "bms_soc") else name.split("_")[0]
 
@@ -98,14 +93,12 @@ def _meets_schema(draft: Draft) -> bool:
             if name == "timestamp":
                 values, low, high = (
                     values.to_physical(),
-                    low.timestamp() * 1e6,
-                    high.timestamp() * 1e6,
+                    *(t.timestamp() * 1e6 for t in (low, high)),
                 )
-            for part in values.drop_nulls().get_chunks():
-                # NumPy's extremes are NaN if any value is, and NaN fails the comparison.
-                array = part.to_numpy()
-                if len(array) and not (low <= np.min(array) and np.max(array) <= high):
-                    return False
+            # The extremes pass over NaN, but the sum does not.
+            has_nan = values.dtype.is_float() and not math.isfinite(values.sum())
+            if has_nan or not (low <= values.min() and values.max() <= high):
+                return False
     return True
 
 
@@ -139,9 +132,7 @@ def _schema_faults(draft: Draft) -> dict[str, pl.Series]:
     return {rule: rows for rule, rows in faults.items() if rows.any()}
 
 
-def _outside_cell_type(
-    rows: pl.DataFrame, cells: list[str], settings: Settings
-) -> pl.Series | None:
+def _outside_cell_type(rows: pl.DataFrame, settings: Settings) -> pl.Series | None:
     voltage = rows["voltage_v"]
     lowest, highest = voltage.min(), voltage.max()
     if not isinstance(lowest, float) or not isinstance(highest, float):
@@ -152,7 +143,7 @@ def _outside_cell_type(
         if not (bounds := voltage_limits(cell_type))[0] <= lowest <= highest <= bounds[1]
     }
     members: dict[str | None, list[str]] = {}
-    for cell in cells if doubtful else ():
+    for cell in _distinct(rows) if doubtful else ():
         members.setdefault(settings.type_of(cell), []).append(cell)
     outside = None
     for name in doubtful.keys() & members.keys():
