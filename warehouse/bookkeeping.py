@@ -54,13 +54,13 @@ def latest_models(connection: Connection) -> dict[str, dict]:
 
 def progress_of(connection: Connection, method: str) -> pl.DataFrame:
     """The rows of `progress` for one method."""
-    return connection.execute("SELECT * FROM progress WHERE method = ?", [method]).pl()
+    return connection.sql("SELECT * FROM progress WHERE method = ?", params=[method]).pl()
 
 
 def last_checkpoints(connection: Connection, method: str, wanted: pl.DataFrame) -> pl.DataFrame:
     """The date and state of each wanted cell_id's last checkpoint before its changed_date."""
     connection.register("wanted", wanted)
-    days = connection.execute(statement("resume_days"), {"method": method}).pl()
+    days = connection.sql(statement("resume_days"), params={"method": method}).pl()
     connection.register("wanted", days)
     bound = {"method": method, "earliest": days["date"].min()}
-    return connection.execute(statement("resume_states"), bound).pl()
+    return connection.sql(statement("resume_states"), params=bound).pl()

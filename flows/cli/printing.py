@@ -14,38 +14,38 @@ from rich.table import Table
 from rich.text import Text
 
 from flows.cli.frame import console, printable, say
-from warehouse.database import Relation
+from warehouse.database import Connection
 
 TABLE_ROWS = 1000
 TABLE_CELL_CHARACTERS = 400
 _FETCHED_ROWS = 10_000
 
 
-def print_table(result: Relation) -> None:
+def print_table(result: Connection) -> None:
     """Aligned columns, for reading. No column is squeezed: a cut number is a wrong one."""
     rows = result.fetchmany(TABLE_ROWS + 1)
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
-    for index, name in enumerate(result.columns):
+    for index, name in enumerate(_names(result)):
         numeric = any(isinstance(row[index], int | float | Decimal) for row in rows)
         table.add_column(Text(printable(name)), justify="right" if numeric else "left")
     for row in rows[:TABLE_ROWS]:
         table.add_row(*(Text(_shown(value)) for value in row))
     out = console()
-    out.width = len(result.columns) * (TABLE_CELL_CHARACTERS + 10)
+    out.width = len(_names(result)) * (TABLE_CELL_CHARACTERS + 10)
     out.print(table)
     if len(rows) > TABLE_ROWS:
         say(f"Only the first {TABLE_ROWS:,} rows are shown; --format csv gives them all.")
 
 
-def print_csv(result: Relation) -> None:
+def print_csv(result: Connection) -> None:
     writer = csv.writer(sys.stdout, lineterminator="\n")
-    writer.writerow(result.columns)
+    writer.writerow(_names(result))
     writer.writerows([_text(value) for value in row] for row in _rows(result))
 
 
-def print_json(result: Relation) -> None:
+def print_json(result: Connection) -> None:
     """One array, with an object for each row."""
-    names, opening = result.columns, "["
+    names, opening = _names(result), "["
     for row in _rows(result):
         record = _plain(dict(zip(names, row, strict=True)))
         sys.stdout.write(f"{opening}\n{json.dumps(record)}")
@@ -56,7 +56,11 @@ def print_json(result: Relation) -> None:
 PRINTERS = {"table": print_table, "csv": print_csv, "json": print_json}
 
 
-def _rows(result: Relation) -> Iterator[tuple]:
+def _names(result: Connection) -> list[str]:
+    return [column[0] for column in result.description or ()]
+
+
+def _rows(result: Connection) -> Iterator[tuple]:
     while rows := result.fetchmany(_FETCHED_ROWS):
         yield from rows
 

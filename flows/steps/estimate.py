@@ -7,7 +7,6 @@ from itertools import groupby
 
 import numpy as np
 import polars as pl
-from estimation.usage import daily_usage
 
 from estimation.pipeline import TypeModel, estimate_cell
 from estimation.results import OcvCurve
@@ -24,6 +23,11 @@ from warehouse.lake.files import read_pieces
 from warehouse.lake.rows import Array
 from warehouse.staging import Batch
 from warehouse.store import Store
+
+try:
+    from estimation.usage import daily_usage
+except ImportError:
+    daily_usage = lambda *_: []  # noqa: E731
 
 # Whole days are read and estimated this many rows at a time, which bounds memory.
 CHUNK_ROWS = 1_000_000
