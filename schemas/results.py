@@ -130,7 +130,18 @@ TABLES = {
         valid=_required(pl.Boolean),
         run_id=_TEXT,
     ),
-    "usage_daily": table(**_DAY, run_id=_TEXT),
+    "usage_daily": table(
+        **_DAY,
+        **dict.fromkeys(
+            ("logged_h", "charged_ah", "discharged_ah", "charged_kwh", "discharged_kwh"),
+            _required(pl.Float64, _NOT_NEGATIVE),
+        ),
+        **dict.fromkeys(("min_soc", "mean_soc", "max_soc"), _optional(pl.Float64, _SOC)),
+        soc_std=_SIZE,
+        bms_error=_NUMBER,
+        **dict.fromkeys(("min_temperature_c", "mean_temperature_c", "max_temperature_c"), _NUMBER),
+        run_id=_TEXT,
+    ),
     "runs": table(
         run_id=_TEXT,
         flow=_TEXT,

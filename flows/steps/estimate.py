@@ -10,6 +10,7 @@ import polars as pl
 
 from estimation.pipeline import TypeModel, estimate_cell
 from estimation.results import OcvCurve
+from estimation.usage import daily_usage
 from estimation.windows import identify_windows
 from flows.cell_data import as_log, spec_of
 from flows.explain import explain
@@ -23,11 +24,6 @@ from warehouse.lake.files import read_pieces
 from warehouse.lake.rows import Array
 from warehouse.staging import Batch
 from warehouse.store import Store
-
-try:
-    from estimation.usage import daily_usage
-except ImportError:
-    daily_usage = lambda *_: []  # noqa: E731
 
 # Whole days are read and estimated this many rows at a time, which bounds memory.
 CHUNK_ROWS = 1_000_000
@@ -159,7 +155,8 @@ def _estimate_chunk(
     windows = identify_windows(log, model.cell.capacity_ah)
     times = {"start_time": time_us[windows.start_row], "end_time": time_us[windows.end_row]}
     rows.add_arrays("ecm_windows", labels, vars(windows) | times)
-    for table, records in (("soh", estimate.health), ("usage_daily", daily_usage(log, track))):
+    usage = daily_usage(log, track, model.cell.capacity_ah)
+    for table, records in (("soh", estimate.health), ("usage_daily", usage)):
         for record in records:
             rows.add_row(table, vars(record) | labels | {"date": record.day})
     states = {day: own.astype("<f8").tobytes() for day, own in estimate.checkpoints.items()}

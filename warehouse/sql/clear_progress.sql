@@ -20,6 +20,11 @@ WHERE soh.cell_id = redone.cell_id AND soh.method = redone.method
     AND soh.date >= redone.first_date
     AND soh.date >= getvariable('earliest');
 
+DELETE FROM usage_daily USING redone
+WHERE usage_daily.cell_id = redone.cell_id AND usage_daily.method = redone.method
+    AND usage_daily.date >= redone.first_date
+    AND usage_daily.date >= getvariable('earliest');
+
 DELETE FROM checkpoints USING redone
 WHERE checkpoints.cell_id = redone.cell_id AND checkpoints.method = redone.method
     AND checkpoints.date >= redone.first_date
