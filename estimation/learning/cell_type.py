@@ -9,7 +9,7 @@ from scipy.interpolate import PchipInterpolator
 from estimation.cell_model import ROOM_C, SOC_GRID, SOC_POINTS, SOC_STEP, CellModel
 from estimation.chemistry import CHEMISTRIES, typical_ocv
 from estimation.learning.coefficients import Layout
-from estimation.learning.joint import Solution, solve_jointly, young_capacity
+from estimation.learning.joint import Solution, solve_jointly
 from estimation.learning.sample import Excerpt, sample_cells
 from estimation.learning.scale import BMS_STD, EMPTY_STD, Scale, choose_scale, rescaled
 from estimation.methods.interface import TrainingLog
@@ -66,7 +66,6 @@ def learn_cell_model(
             capacities_differ=spec.track_capacity,
             iterations=iterations,
         )
-        solution = _centred(solution, fits)
 
     socs = [
         st.soc_at(state, fit.piece, solution.model, *_charge_and_time(fit))
@@ -188,15 +187,6 @@ def _place_pieces(
         fits += [link.fit for link in links]
         states += [belief.mean for belief in smooth(links)]
     return fits, np.array(states)
-
-
-def _centred(solution: Solution, fits: list[Fit]) -> Solution:
-    """The same solution, with the young cells' capacity as the model's."""
-    young = young_capacity(fits, solution.states)
-    states = solution.states.copy()
-    states[:, st.CAPACITY] -= young
-    model = replace(solution.model, capacity_ah=solution.model.capacity_ah * float(np.exp(young)))
-    return replace(solution, model=model, states=states)
 
 
 def _with_errors(

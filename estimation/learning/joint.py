@@ -21,7 +21,7 @@ from estimation.smoother.fit import Fit
 from estimation.smoother.noise import whiten, whitener
 from estimation.smoother.solver import Problem, full_charge_row, invert
 from estimation.smoother.voltage import RESIDUAL, Tables, predict
-from estimation.telemetry import Floats
+from estimation.telemetry import Flags, Floats
 
 # How the cells that a type is learnt from differ at their first sample. The model is their
 # average, so these are tighter than for a cell that it has not seen.
@@ -42,12 +42,6 @@ class Solution:
     vector: Floats
     states: Floats
     hessian: Floats
-
-
-def young_capacity(fits: list[Fit], states: Floats) -> float:
-    """The logarithmic capacity that the best cells began with."""
-    first = states[[np.isinf(fit.piece.gap_s) for fit in fits], st.CAPACITY]
-    return float(np.median(first[first > np.quantile(first, 0.9) - YOUNG_WITHIN]))
 
 
 def solve_jointly(
@@ -71,12 +65,13 @@ def solve_jointly(
     hessian, share, last_step = start.hessian, 1.0, np.zeros(len(fits))
     for _ in range(iterations):
         system = _System(len(fits), prior[1].copy(), prior[1] @ (prior[0] - vector))
-        centre = 0.0 if capacity_known else young_capacity(fits, states)
+        if not capacity_known:
+            model = _centre(model, states, firsts)
         usual = np.median(states[firsts], axis=0)
         for k, (fit, problem) in enumerate(zip(fits, problems, strict=True)):
             levels[k] = system.add_voltages(k, model, layout, problem, states[k], levels[k])
             if np.isinf(fit.piece.gap_s):
-                system.add_start(k, fit, states[k], usual, centre, capacities_differ)
+                system.add_start(k, fit, states[k], usual, capacities_differ)
             else:
                 system.add_link(k, fits[k - 1], fit, states, model)
         hessian, target, step = system.solve(layout, vector)
@@ -96,7 +91,15 @@ def solve_jointly(
         model = replace(model, table=table, lag=lag)
         if np.quantile(moved, 0.9) < SETTLED_SOC and np.median(np.abs(change)) < 1e-4:
             break
-    return Solution(model, vector, states, hessian)
+    return Solution(_centre(model, states, firsts), vector, states, hessian)
+
+
+def _centre(model: CellModel, states: Floats, firsts: Flags) -> CellModel:
+    """The model with the young cells' capacity as its own. Shifts `states` to match."""
+    began = states[firsts, st.CAPACITY]
+    young = np.median(began[began > np.quantile(began, 0.9) - YOUNG_WITHIN])
+    states[:, st.CAPACITY] -= young
+    return replace(model, capacity_ah=model.capacity_ah * float(np.exp(young)))
 
 
 class _System:
@@ -118,7 +121,7 @@ class _System:
         columns, by_tables = layout.derivatives(
             prediction[:, vt.SURFACE],
             piece.conds[:, vt.KNOT] + piece.conds[:, vt.UPPER],
-            *_by_tables(piece, state, prediction),
+            *_by_tables(piece, vt.aged(tables, state), prediction),
         )
         rows = np.hstack([prediction[:, : RESIDUAL + 1], by_tables])
         rows = whiten(
@@ -139,17 +142,16 @@ class _System:
         self.tables_gradient[columns] += normal[shared, RESIDUAL]
         return max(float(np.sqrt((misfit + 10) / (len(rows) + 10))), 0.5)
 
-    def add_start(
-        self, k: int, fit: Fit, state: Floats, usual: Floats, centre: float, differ: bool
-    ) -> None:
+    def add_start(self, k: int, fit: Fit, state: Floats, usual: Floats, differ: bool) -> None:
         """Add the prior of a cell's first piece."""
         variances = np.full(st.SIZE, SHAPE_SPREAD_V**2)
         variances[: st.CAPACITY] = fit.crossing.variances[: st.CAPACITY] + 1e-10
-        variances[[st.CAPACITY, st.WARP]] = 1e-12, WARP_SPREAD**2 * differ + 1e-12
+        variances[[st.CAPACITY, st.WARP]] = (
+            np.square([CAPACITY_SPREAD, WARP_SPREAD]) * differ + 1e-12
+        )
         variances[st.OFFSET], variances[st.FAST : st.TILT + 1] = OFFSET_SPREAD**2, SCALE_SPREAD**2
         mean = fit.crossing.shift.copy()
-        mean[st.CAPACITY] = centre
-        covariance = np.diag(variances) + st.fade_covariance(CAPACITY_SPREAD * differ)
+        covariance = np.diag(variances)
         unusual = mean - state
         unusual[st.FAST :] += usual[st.FAST :]
         precision = _heavy_tailed(covariance, unusual)
@@ -191,10 +193,7 @@ def _heavy_tailed(covariance: Floats, residual: Floats) -> Floats:
     """The precision of a prior, widened wherever the residual has outgrown it."""
     excess = np.zeros(st.SIZE)
     excess[_LOOSENED] = (residual**2 / SURPRISE_SIGMAS**2 - np.diag(covariance))[_LOOSENED]
-    excess = np.maximum(excess, 0.0)
-    fade = st.fade_covariance(np.sqrt(excess[st.CAPACITY]))
-    excess[st.CAPACITY] = 0.0
-    return invert(covariance + fade + np.diag(excess))[0]
+    return invert(covariance + np.diag(np.maximum(excess, 0.0)))[0]
 
 
 @kernel

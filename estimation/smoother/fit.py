@@ -24,8 +24,17 @@ NEAR_FULL_SOC = 0.95  # A cell this full got there by charging.
 DROPOUT_S, DROPOUT_C = 1800.0, 0.05
 # A state this many standard deviations from its prior has jumped rather than drifted.
 SURPRISE_SIGMAS = 2.5
-JUMP_COST = 3.0  # The log odds against a jump.
-MAX_JUMPS = {st.OFFSET: 0.05, st.CAPACITY: 0.2, st.FAST: 1, st.SLOW: 1, st.SLOWEST: 1, st.LAG: 1}
+# The log odds against a jump: in a cell's first piece, and more once its state is established.
+JUMP_COST, SETTLED_JUMP_COST = 3.0, 10.0
+MAX_JUMPS = {
+    st.SOC: 0.3,
+    st.OFFSET: 0.05,
+    st.CAPACITY: 0.2,
+    st.FAST: 1,
+    st.SLOW: 1,
+    st.SLOWEST: 1,
+    st.LAG: 1,
+}
 # Capacity may jump by this much per root of wear, and only on a piece that the model explains.
 CAPACITY_JUMP_PER_WEAR = 0.03
 TRUSTED_LEVEL = 4.0
@@ -159,11 +168,13 @@ class _Fitter:
             if sigmas[index] < SURPRISE_SIGMAS or limit == 0:
                 break
             jump = min(abs(pull[index]) * prior_variance[index] / learnt[index], limit)
-            extra = st.fade_covariance(jump * (index == st.CAPACITY))
+            extra = np.zeros((st.SIZE, st.SIZE))
             extra[index, index] = jump**2
             wider = self.fit(fit.crossing, fit.noise + extra, fit.posterior.mean)
-            if wider.evidence > fit.evidence + JUMP_COST:
-                fit = replace(wider, evidence=wider.evidence - JUMP_COST)
+            settled = np.isfinite(self.piece.gap_s) and index != st.SOC
+            cost = SETTLED_JUMP_COST if settled else JUMP_COST
+            if wider.evidence > fit.evidence + cost:
+                fit = replace(wider, evidence=wider.evidence - cost)
         return fit
 
 

@@ -12,10 +12,10 @@ from estimation.smoother.blocks import MOVED, TIME
 from estimation.smoother.voltage import MODEL_ERROR, POLARIZATION, RESIDUAL, SLOPE
 from estimation.telemetry import Floats
 
-WANDER_V, WANDER_SHARE, WANDER_SOC = 0.002, 0.06, 0.002
-WHITE_V, WHITE_SHARE, WHITE_SOC = 0.001, 0.02, 0.0005
+WANDER_V, WANDER_SHARE, WANDER_SOC = 0.002, 0.12, 0.004
+WHITE_V, WHITE_SHARE, WHITE_SOC = 0.002, 0.08, 0.002
 # The wandering part is new after this much time, or this much charge.
-WANDER_S, WANDER_CHARGE = 7200.0, 0.15
+WANDER_S, WANDER_CHARGE = 7200.0, 0.075
 OUTLIER_SIGMAS = 3.0
 
 # Columns of a whitener.

@@ -24,36 +24,41 @@ COUNTING = [SOC, CAPACITY, OFFSET]  # All that SOC within a piece depends on.
 
 UNKNOWN_SOC_STD = 0.5
 # Lost lithium moves the knee and spares the top of the curve, which so shows only part of a fade.
-WARP_PER_FADE = 0.2
+WARP_PER_FADE = 0.1
 # Resistances grow as capacity fades, diffusion most of all.
-FAST_PER_FADE, SLOW_PER_FADE, LAG_PER_FADE = 1.0, 1.0, 3.0
+FAST_PER_FADE, SLOW_PER_FADE, LAG_PER_FADE = 2.0, 2.0, 6.0
 
 # Standard deviations for a cell that has not been seen.
 NEW_CAPACITY_STD = 0.1
 NEW_OFFSET_STD = 0.001
-NEW_SCALE_STD = 0.2
+NEW_SCALE_STD = 0.1
 NEW_TILT_STD = 0.2
-NEW_WARP_STD = 0.005
+NEW_WARP_STD = 0.0025
 NEW_SHAPE_STD_V = 0.002
-NEW_LOOP_STD_V = 0.002
+NEW_LOOP_STD_V = 0.001
 VOLTS_STD_PER_KELVIN = 0.0004  # The same for the OCV and its hysteresis.
 SHAPE_LENGTH = 0.3  # Corrections this close in SOC go together.
 SCALE_STD_PER_KELVIN = 0.025  # How wrong the Arrhenius factor may be outside the learnt range.
-BLIND_KELVIN = 4.0  # The change of temperature between pieces that is assumed when none is logged.
+BLIND_KELVIN = 8.0  # How far from the reference a cell with no temperature is taken to be.
+BLIND_SCALE_STD = 0.2  # And how much its resistances may then change from cycle to cycle.
 
 # Random walks, as standard deviations per root of wear. Wear counts full cycles and time.
 WEAR_PER_DAY, WEAR_PER_UNLOGGED_DAY = 0.1, 0.5
-CAPACITY_WALK = 0.004
-SCALE_WALK = 0.02
-TILT_WALK = 0.02
-WARP_WALK = 0.001
-SHAPE_WALK_V = 0.0005
-LOOP_WALK_V = 0.0005
+CAPACITY_WALK = 0.0064
+SCALE_WALK = 0.05
+TILT_WALK = 0.0067
+WARP_WALK = 0.00033
+SHAPE_WALK_V = 0.00017
+LOOP_WALK_V = 0.00017
 OFFSET_WALK = 0.0001
 SCALE_NOISE = 0.01  # Resistances also follow things that are not logged.
 # The walks of ageing are those of a cell that fades by BRISK_PACE per cycle. A steady cell's are
 # CALM times as large. The pace is averaged over PACE_CYCLES.
-BRISK_PACE, CALM, MAX_HASTE, PACE_CYCLES = 0.002, 0.25, 2.0, 30.0
+BRISK_PACE, CALM, MAX_HASTE, PACE_CYCLES = 0.001, 0.38, 2.0, 30.0
+# A cell's departures from the usual way of ageing fade from memory over this many cycles unless
+# its data renews them. Otherwise a small misfit, repeated in every cycle, would let resistances
+# drift until they pose as the fade.
+MEMORY_CYCLES, SHAPE_MEMORY_CYCLES = 20.0, 200.0
 NEW_PACE = 0.001
 COUNT_STD_PER_CHARGE = 0.002  # Gain error and side reactions, per root of charge moved.
 
@@ -81,14 +86,12 @@ class Belief:
         return float(np.sqrt(self.covariance[index, index]))
 
 
-def fade_covariance(std: float) -> Floats:
-    """The covariance of a change of capacity, with the change of shape that comes with it."""
-    direction = np.zeros(SIZE)
-    direction[CAPACITY], direction[WARP] = std, -WARP_PER_FADE * std
-    direction[_SCALES] = -std * np.array(
-        [FAST_PER_FADE, SLOW_PER_FADE, SLOW_PER_FADE, LAG_PER_FADE]
-    )
-    return np.outer(direction, direction)
+def with_fade() -> Floats:
+    """How much of each state comes with a unit of fade. The states hold what departs from that."""
+    per_fade = np.zeros(SIZE)
+    per_fade[_SCALES] = FAST_PER_FADE, SLOW_PER_FADE, SLOW_PER_FADE, LAG_PER_FADE
+    per_fade[WARP] = WARP_PER_FADE
+    return per_fade
 
 
 def piece_temperature(piece: Piece) -> float:
@@ -104,9 +107,9 @@ def new_cell(model: CellModel, spec: CellSpec, temperature_c: float) -> Belief:
     variances[OFFSET], variances[TILT] = NEW_OFFSET_STD**2, NEW_TILT_STD**2
     covariance = np.diag(variances)
     if spec.track_capacity:
-        covariance += fade_covariance(NEW_CAPACITY_STD)
+        covariance[CAPACITY, CAPACITY] += NEW_CAPACITY_STD**2
         covariance[WARP, WARP] += NEW_WARP_STD**2
-    beyond_k = np.nan_to_num(_beyond_range(model, temperature_c), nan=2 * BLIND_KELVIN)
+    beyond_k = np.nan_to_num(_beyond_range(model, temperature_c), nan=BLIND_KELVIN)
     scale_variance = NEW_SCALE_STD**2 + (SCALE_STD_PER_KELVIN * beyond_k) ** 2
     covariance[_SCALES, _SCALES] += scale_variance * _SCALE_CORRELATION
     covariance[LOOP, LOOP] += NEW_LOOP_STD_V**2 + (VOLTS_STD_PER_KELVIN * beyond_k) ** 2
@@ -173,15 +176,15 @@ def ageing(
     variances[OFFSET], variances[TILT] = OFFSET_WALK**2 * cycles, TILT_WALK**2 * worn
     covariance = np.diag(variances + _FIXED**2)
     if spec.track_capacity:
-        covariance += fade_covariance(CAPACITY_WALK * np.sqrt(worn))
+        covariance[CAPACITY, CAPACITY] += CAPACITY_WALK**2 * worn
         covariance[WARP, WARP] += WARP_WALK**2 * worn
     moved_k = abs(_beyond_range(model, after_c) - _beyond_range(model, before_c))
     if np.isnan(moved_k):
-        moved_k = BLIND_KELVIN * min(np.sqrt(cycles), 1.0)
-    scale_variance = (
-        SCALE_WALK**2 * worn + SCALE_NOISE**2 * cycles + (SCALE_STD_PER_KELVIN * moved_k) ** 2
-    )
-    covariance[_SCALES, _SCALES] += scale_variance * _SCALE_CORRELATION
+        # Temperature scales all resistances alike. Letting each go its own way would hide fade.
+        covariance[_SCALES, _SCALES] += BLIND_SCALE_STD**2 * min(cycles, 1.0)
+        moved_k = 0.0
+    scale_variance = SCALE_WALK**2 * worn + (SCALE_STD_PER_KELVIN * moved_k) ** 2
+    covariance[_SCALES, _SCALES] += scale_variance * _SCALE_CORRELATION + SCALE_NOISE**2 * cycles
     covariance[LOOP, LOOP] += LOOP_WALK_V**2 * worn + (VOLTS_STD_PER_KELVIN * moved_k) ** 2
     covariance[SHAPE:, SHAPE:] += SHAPE_WALK_V**2 * worn * _SHAPE_CORRELATION
     return covariance
@@ -202,7 +205,7 @@ class Crossing:
 
 def idle_gap(piece: Piece) -> Crossing:
     """The cell rested through the gap before a piece. Within a segment nothing changes."""
-    kept, variances = np.ones(SIZE), np.zeros(SIZE)
+    kept, variances = _remembered(piece), np.zeros(SIZE)
     if piece.gap_s > 0:
         kept[RC_MEDIUM : RC_SLOW + 1] = np.exp(-piece.gap_s / np.array(TAU_S[2:]))
         variances[SOC] = IDLE_SOC_STD**2 + IDLE_SOC_STD_PER_DAY**2 * piece.gap_s / SECONDS_PER_DAY
@@ -212,7 +215,7 @@ def idle_gap(piece: Piece) -> Crossing:
 
 def busy_gap(piece: Piece) -> Crossing:
     """The cell was in use during the gap before a piece, or the piece is its first."""
-    kept, shift, variances = np.ones(SIZE), np.zeros(SIZE), np.zeros(SIZE)
+    kept, shift, variances = _remembered(piece), np.zeros(SIZE), np.zeros(SIZE)
     reach = UNSEEN_C * piece.gap_s / SECONDS_PER_HOUR
     variances[SOC] = min(2 * reach, UNKNOWN_SOC_STD) ** 2
     if 2 * reach >= UNKNOWN_SOC_STD:
@@ -226,6 +229,13 @@ def busy_gap(piece: Piece) -> Crossing:
         kept[index] = 1 - forgotten
         variances[index] = (forgotten * (2 * IDLE_RC_STD + 0.6 * abs(early_c))) ** 2
     return Crossing(kept, shift, variances)
+
+
+def _remembered(piece: Piece) -> Floats:
+    kept = np.ones(SIZE)
+    kept[FAST : LAG + 1] = np.exp(-piece.moved / 2 / MEMORY_CYCLES)
+    kept[TILT:] = np.exp(-piece.moved / 2 / SHAPE_MEMORY_CYCLES)
+    return kept
 
 
 def _beyond_range(model: CellModel, temperature_c: float) -> float:

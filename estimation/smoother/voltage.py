@@ -32,11 +32,12 @@ class Tables(NamedTuple):
     lag: Floats
     error_v: Floats
     soc_per_charge: float
+    per_fade: Floats
 
     @classmethod
     def of(cls, model: CellModel) -> "Tables":
         per_charge = model.rated_capacity_ah / model.capacity_ah
-        return cls(model.table, model.lag, model.error_v, per_charge)
+        return cls(model.table, model.lag, model.error_v, per_charge, st.with_fade())
 
 
 def conditions(blocks: Floats, model: CellModel) -> Floats:
@@ -70,6 +71,15 @@ def features(block: Floats, condition: Floats, state: Floats, offset_c: float, o
 
 
 @kernel
+def aged(tables: Tables, state: Floats) -> Floats:
+    """The state with the changes that come with its fade added in."""
+    out = state.copy()
+    for index in range(st.SIZE):
+        out[index] -= tables.per_fade[index] * state[st.CAPACITY]
+    return out
+
+
+@kernel
 def channel_scales(state: Floats) -> Floats:
     """The cell's own factor on each channel of the model's table."""
     scales = np.ones(cm.CHANNELS)
@@ -83,7 +93,7 @@ def predict(
     tables: Tables, blocks: Floats, conds: Floats, offset_c: float, state: Floats
 ) -> Floats:
     """One row per block: the voltage's derivatives by the state, then the columns named above."""
-    table, lag = tables.table, tables.lag
+    table, lag, state = tables.table, tables.lag, aged(tables, state)
     out = np.zeros((len(blocks), PREDICTION_COLUMNS))
     feature, value = np.empty(cm.CHANNELS), np.empty(cm.CHANNELS)
     per_charge = tables.soc_per_charge * np.exp(-state[st.CAPACITY])
@@ -157,6 +167,8 @@ def predict(
         out[b, st.TILT] = resistive_v * lean / np.sqrt(1 + half_tilt * half_tilt)
         out[b, st.WARP] = slope * bend
         out[b, st.SHAPE + hat], out[b, st.SHAPE + hat + 1] = 1 - (place - hat), place - hat
+        for index in range(st.FAST, st.WARP + 1):
+            out[b, st.CAPACITY] -= tables.per_fade[index] * out[b, index]
         resting_v = value[cm.OCV] + shape_v + value[cm.HYSTERESIS] * feature[cm.HYSTERESIS]
         out[b, RESIDUAL] = blocks[b, col.VOLTAGE] - (resting_v + resistive_v)
         out[b, SURFACE], out[b, SLOPE], out[b, POLARIZATION] = surface, slope, size_v

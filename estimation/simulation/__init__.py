@@ -1,0 +1,5 @@
+"""A seeded fleet of ageing cells, with its truth."""
+
+from estimation.simulation.fleet import FAULTS, SPEC, FleetPlan, SimulatedCell, simulate_fleet
+
+__all__ = ["FAULTS", "SPEC", "FleetPlan", "SimulatedCell", "simulate_fleet"]

@@ -1,0 +1,84 @@
+"""Write a simulated fleet as a project, and compare its estimates with the truth."""
+
+from pathlib import Path
+from urllib.parse import quote
+
+import numpy as np
+import polars as pl
+
+from estimation.simulation import SPEC, FleetPlan, SimulatedCell, simulate_fleet
+from flows.api import sql
+from flows.engines.progress import tracked
+from schemas.errors import FleetgaugeError, UsageError
+from warehouse.project import SETTINGS_FILE
+
+TRUTH_FILE = "truth.csv"
+BAD_ROWS_PER_CELL = 3
+
+SETTINGS = f"""\
+# A simulated fleet. {TRUTH_FILE} holds its true health, which no estimate reads.
+sources = ["incoming"]
+cell_info = "cells.csv"
+
+[cell_types.simulated]
+cells = ["*"]
+chemistry = "{SPEC.chemistry}"
+rated_capacity_ah = {SPEC.rated_capacity_ah}
+min_voltage_v = {SPEC.min_voltage_v}
+max_voltage_v = {SPEC.max_voltage_v}
+"""
+
+
+def write_fleet(directory: Path, plan: FleetPlan) -> int:
+    """Make `directory` a project with the fleet in `incoming`. Returns the number of rows."""
+    taken = [SETTINGS_FILE, TRUTH_FILE, "cells.csv", "incoming", "lake", "fleet.duckdb"]
+    if clash := [name for name in taken if (directory / name).exists()]:
+        raise FleetgaugeError(f"{directory} holds {clash[0]} already; name a new folder with --dir")
+    if plan.faulty > -(-plan.cells // 4):
+        raise UsageError("at most one cell in a pack of four can be faulty; lower --faulty")
+    info, truths, rows = [], [], 0
+    random = np.random.default_rng(plan.seed)
+    for cell in tracked(simulate_fleet(plan), plan.cells, "simulate"):
+        folder = directory / "incoming" / f"cell_id={quote(cell.cell_id)}"
+        folder.mkdir(parents=True)
+        _telemetry(cell, random).write_parquet(folder / "telemetry.parquet")
+        rows += len(cell.log)
+        info.append({"cell_id": cell.cell_id, "pack_id": cell.pack_id, "site": cell.site})
+        days = pl.Series("date", plan.first_day + np.arange(plan.days), pl.Int32).cast(pl.Date)
+        truths.append(
+            days.to_frame().select(
+                pl.lit(cell.cell_id).alias("cell_id"),
+                "date",
+                true_soh=cell.soh.round(5),
+                fault=pl.lit(cell.fault, pl.String),
+            )
+        )
+    pl.DataFrame(info).write_csv(directory / "cells.csv")
+    pl.concat(truths).write_csv(directory / TRUTH_FILE)
+    (directory / SETTINGS_FILE).write_text(SETTINGS)
+    return rows
+
+
+def holds_simulation(directory: Path) -> bool:
+    """Whether `write_fleet` made this project."""
+    settings = directory / SETTINGS_FILE
+    first_line = SETTINGS.splitlines()[0].encode()
+    return settings.is_file() and settings.read_bytes().startswith(first_line)
+
+
+def against_truth(directory: Path) -> pl.DataFrame:
+    """Each cell's newest SOH and its alerts, beside its true SOH and its fault."""
+    truth = pl.read_csv(
+        directory / TRUTH_FILE, schema_overrides={"date": pl.Date, "fault": pl.String}
+    )
+    health = sql("SELECT cell_id, date, soh, soh_std, alerts FROM cell_health", directory)
+    return health.join(truth, on=["cell_id", "date"]).sort("cell_id")
+
+
+def _telemetry(cell: SimulatedCell, random: np.random.Generator) -> pl.DataFrame:
+    """The log as a table, with the odd reading lost or absurd, as in any real one."""
+    channels = dict(vars(cell.log))
+    timestamp = pl.Series("timestamp", np.round(channels.pop("time_s") * 1e6).astype(np.int64))
+    channels["voltage_v"] = voltage_v = cell.log.voltage_v.copy()
+    voltage_v[random.integers(len(voltage_v), size=BAD_ROWS_PER_CELL)] = np.nan, 0.0, 65.535
+    return pl.DataFrame({"timestamp": timestamp.cast(pl.Datetime("us", "UTC")), **channels})
