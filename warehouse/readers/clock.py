@@ -18,9 +18,11 @@ UNDATED_START = datetime(1970, 1, 1, tzinfo=UTC)
 _MICROS = 10**6
 # Three centuries: past any valid time, yet safe to add to a date.
 _LONGEST_S = 1e10
-# After a hole this long the elapsed time is tied to the wall clock anew. The two drift apart by
-# seconds a day, and this stamps rows alike that are both in a long file and in a part of it.
+# The elapsed time is tied to the wall clock anew wherever a log is apt to be cut into files: after
+# a hole, and where a section ends (its last instant is logged twice) and a slowly logged one
+# begins. So rows that are both in a long file and in a part of it get the same stamps.
 _HOLE_S = 600
+_SLOW_STEP_S = 30
 # What the wall clock may gain between two rows, beyond its resolution, without a suspension.
 _JITTER_S = 2
 
@@ -134,8 +136,10 @@ class Clock:
         wall_step_s = np.diff(wall, prepend=last[0]) / _MICROS
         step_s = np.diff(elapsed_s, prepend=last[1])
         is_suspended = np.abs(wall_step_s - step_s) > self.plan.wall_resolution_s + _JITTER_S
+        is_anchor = is_suspended | (step_s > _HOLE_S) | (step_s < 0)
+        is_anchor[2:] |= (step_s[1:-1] == 0) & (step_s[2:] > _SLOW_STEP_S)
         # A wall clock that stands still is no anchor: some files repeat the step's start.
-        is_anchor = (is_suspended | (step_s > _HOLE_S) | (step_s < 0)) & (wall_step_s != 0)
+        is_anchor &= wall_step_s != 0
         run = np.cumsum(is_anchor)
         anchor_wall = np.append(anchor[0], wall[is_anchor])[run]
         anchor_s = np.append(anchor[1], elapsed_s[is_anchor])[run]

@@ -59,7 +59,11 @@ def _choose_columns(sample: Sample, columns: dict[str, Column], decimal: str) ->
             return ClockPlan(wall=replace(elapsed, unit=unit_in(elapsed.header, "timestamp")))
     if wall and is_plain and not mapping.columns.elapsed:
         elapsed = None
-    if wall is None and day and (elapsed is None or _has_time_of_day(sample, day)):
+    if (
+        wall is None
+        and day
+        and (not elapsed or sample.first.is_empty() or _has_time_of_day(sample, day))
+    ):
         wall = day
     if wall is None and day:
         cause = f"it is not clear how {day.header!r} and its elapsed time combine"

@@ -124,7 +124,9 @@ def _cells(batch: pl.DataFrame, plan: Plan) -> pl.Series:
     if cells.dtype.is_float() and (cells % 1 == 0).all():
         cells = cells.cast(pl.Int64, strict=False)
     cells = as_text(cells)
-    return cells if plan.sample.table.kind == "Parquet" else cells.str.strip_chars()
+    if plan.sample.table.kind == "Parquet":
+        return cells
+    return cells.str.strip_chars().str.normalize("NFC")
 
 
 def _measure(

@@ -118,7 +118,7 @@ def _moments(moment: pl.Series, is_utc: bool) -> pl.DataFrame:
 
 
 def _parts(values: pl.Series) -> pl.DataFrame:
-    text = values.str.strip_chars(" \t\xa0'\"=").str.to_lowercase()
+    text = values.str.normalize("NFKC").str.strip_chars(" \t'\"=").str.to_lowercase()
     text = text.str.replace(_COMPACT, "${1}-${2}-${3} ${4}:${5}:${6}")
     return text.str.extract_groups(_SPELLING).struct.unnest()
 

@@ -113,18 +113,23 @@ def _voltage_spikes(time: Rows, current_a: Floats, voltage_v: Floats) -> Rows:
         # A logger may sample the current a row before or after the voltage.
         around_a = current_a[np.clip(before[:, None] + np.arange(-1, width + 3), 0, len(time) - 1)]
         push_a = np.ptp(around_a, axis=1)
-        unexplained = np.abs(leap_v) > least_v + 4 * _resistance(current_a, step_v) * push_a
+        ohm = _response(time, current_a, step_v, time[before + 1] - time[before])
+        unexplained = np.abs(leap_v) > least_v + ohm * push_a
         is_spike = returns & unexplained & (time[after] - time[before] <= 2 * _NEIGHBOUR_MICROS)
         found += [before[is_spike] + offset for offset in range(1, width + 1)]
     return np.unique(np.concatenate(found))
 
 
-def _resistance(current_a: Floats, step_v: Floats) -> float:
-    """The usual voltage step for a step of current: the median over the larger steps."""
+def _response(time: Rows, current_a: Floats, step_v: Floats, span: Rows) -> Floats:
+    """The most volts that an ampere could move over each `span`, going by the larger steps."""
     size_a = np.abs(np.diff(current_a))
     steps = np.flatnonzero(size_a > 0.1 * size_a.max())
     steps = steps[:: len(steps) // 500 + 1]
-    return float(np.median(np.abs(step_v[steps]) / size_a[steps])) if len(steps) else 0.0
+    if not len(steps):
+        return np.zeros(len(span))
+    ohm = np.median(np.abs(step_v[steps]) / size_a[steps])
+    # Polarisation grows with the root of time, and is several times greater near empty.
+    return 3 * ohm * np.sqrt(np.clip(span / np.median(time[steps + 1] - time[steps]), 1, 64))
 
 
 def _current_spikes(time: Rows, current_a: Floats, voltage_v: Floats) -> Rows:

@@ -7,6 +7,7 @@ import polars as pl
 from warehouse.readers.records import Refusal
 
 _GROUPED = r"^[-+]?[1-9]\d{{0,2}}({mark}\d{{3}})+({decimal}\d*)?$"
+_ACCOUNTANTS_MINUS = r"^\(([\d.,]+)\)$|^([\d.,]+)-$"
 _DURATION = (
     r"^(?:(?<d>\d+)(?:\s*d(?:ays?)?,?\s*|[-. ]))?"
     r"(?<h>\d+):(?<m>\d{1,2}):(?<s>\d{1,2})(?:(?:[.,](?<f>\d+))|(?::(?<ms>\d{3})))?$"
@@ -43,12 +44,18 @@ def parse_numbers(values: pl.Series, decimal: str) -> pl.Series:
         numbers = values.cast(pl.Float64, strict=False)
         if numbers.null_count() == values.null_count():
             return numbers
+        numbers = values.str.strip_chars().cast(pl.Float64, strict=False)
+        if numbers.null_count() == values.null_count():
+            return numbers
+    values = values.str.normalize("NFKC").str.strip_chars(" \t'\"=")
+    values = values.str.replace("\N{MINUS SIGN}", "-").str.replace(_ACCOUNTANTS_MINUS, "-${1}${2}")
     mark, point = (",", r"\.") if decimal == "." else (r"\.", ",")
-    text = pl.first().str.strip_chars(" \t\xa0'\"=").str.replace("\N{MINUS SIGN}", "-")
-    separators = rf"(?:{mark}|[ '\u00a0\u202f\u2019])"
+    if not _count_decimals(values, point, mark) and _count_decimals(values, mark, point):
+        mark, point = point, mark  # A column that came from elsewhere, with the other mark.
+    text, separators = pl.first(), rf"(?:{mark}|[ '\u2019])"
     is_grouped = text.str.contains(_GROUPED.format(mark=separators, decimal=point))
     text = pl.when(is_grouped).then(text.str.replace_all(separators, "")).otherwise(text)
-    if decimal == ",":
+    if point == ",":
         text = pl.when(~text.str.contains(r"\.")).then(text.str.replace(",", "."))
     return values.to_frame().select(text.cast(pl.Float64, strict=False)).to_series()
 

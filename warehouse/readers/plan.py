@@ -25,6 +25,8 @@ MEASURED = {
     "bms_soc": ("bms_soc", "fraction"),
 }
 _FREQUENCY_HEADERS = ("actfreq", "freqhz", "frequencyhz", "frequencyhertz")
+# Other scripts read as Western text give runs of accented letters, or symbols.
+_NOT_WESTERN = r"[^\x00-\x7f]{3}|[^\x00-\x7f\xa0\xb0\xb5\xc0-\xff\u0152-\u017e\u2013]"
 # No cycler's channel reaches this many volts, and every cell this many millivolts.
 _SURELY_MILLIVOLTS = 300
 
@@ -73,6 +75,8 @@ def plan_table(table: Table, mapping: Mapping, name: str, cell_id: str | None) -
     for index in frequency if not layout.format.strict else ():
         if (parse_numbers(sample.first[str(index)], decimal) > 0).sum() > 0.5 * len(sample.first):
             raise NoTelemetry("it holds an impedance spectrum, not telemetry", "Leave it out")
+    if table.is_encoding_guessed and "cell_id" in columns:
+        _doubt_code_page(sample, sample.first[columns["cell_id"].key])
     measured = {key: columns[key] for key in MEASURED if key in columns}
     measured |= {"voltage": wide[0]} if wide else {}
     return Plan(
@@ -96,6 +100,15 @@ def _with_unit(table: Table, quantity: str, column: Column) -> Column:
     if is_vital and squash(below) and (unit is None or column.unit not in (None, unit)):
         return replace(column, unit=f"?{below}")
     return replace(column, unit=unit or column.unit)
+
+
+def _doubt_code_page(sample: Sample, cells: pl.Series) -> None:
+    """Of all values, only a cell's id can come out differently in another code page."""
+    for cell in sorted(cell for cell in cells.unique().drop_nulls() if not cell.isascii())[:1]:
+        cause = f"is not UTF-8, and in the Western code page a cell's id reads {cell!r}"
+        if re.search(_NOT_WESTERN, cell):
+            raise Refusal(f"it {cause}", "Name its code page, as in {keys}", 'encoding = "cp1251"')
+        sample.doubt(f"It {cause}", 'encoding = "cp1252"')
 
 
 def _unit(sample: Sample, quantity: str, column: Column, decimal: str) -> str | float:

@@ -35,6 +35,7 @@ class Table:
     unit_row: tuple[str, ...] = ()
     preamble: list[str] = field(default_factory=list)
     delimiter: str | None = None
+    is_encoding_guessed: bool = False
 
 
 @dataclass(frozen=True)

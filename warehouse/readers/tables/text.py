@@ -58,6 +58,7 @@ def text_table(path: Path, mapping: Mapping) -> Table:
                 header.unit_row,
                 lines[: header.row],
                 delimiter,
+                is_encoding_guessed=not mapping.encoding and encoding == GUESSED_ENCODING,
             )
         if delimiter != " ":
             grids.append(rows)
@@ -76,11 +77,11 @@ def detect_encoding(path: Path) -> str:
     for offset, encoding in ((1, "utf-16-le"), (0, "utf-16-be")):
         if head[offset::2].count(0) > 0.4 * len(head) > 10 * head[1 - offset :: 2].count(0):
             return encoding
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(head)
-    except UnicodeDecodeError:
-        return GUESSED_ENCODING
-    return "utf-8"
+    text = codecs.getincrementaldecoder("utf-8")("replace").decode(head)
+    invalid = text.count("\N{REPLACEMENT CHARACTER}")
+    invalid -= head.count("\N{REPLACEMENT CHARACTER}".encode())
+    beyond_ascii = len(text) - len(text.encode("ascii", "ignore"))
+    return GUESSED_ENCODING if 2 * invalid > beyond_ascii else "utf-8"
 
 
 def _blocks(path: Path, encoding: str, size: int) -> Iterator[str]:
