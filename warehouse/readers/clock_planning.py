@@ -105,6 +105,9 @@ def _unclear_number(column: Column, example: object, typical: float) -> Refusal:
 
 def _date_order(plan: ClockPlan, sample: Sample, decimal: str) -> str | None:
     """The one order of day and month that fits the whole file."""
+    file_format = sample.table.layout.format
+    if file_format.date_order_is_fixed:
+        return file_format.date_order
     orders, example = set(dates.ORDERS), None
     for batch in sample.batches():
         values = as_text(plan.wall_values(batch))
@@ -128,14 +131,14 @@ def _date_order(plan: ClockPlan, sample: Sample, decimal: str) -> str | None:
     if example is None:
         return min(orders)
     cause = f"day and month could be either way round in {str(example).strip()!r}"
-    habit = sample.table.layout.format.date_order
+    habit = file_format.date_order
     if habit not in orders:
         rest = " or ".join(f'"{order}"' for order in sorted(orders)[1:])
         raise Refusal(cause, f"Set {{keys}}, or {rest}", f'date_order = "{min(orders)}"')
     first = "month" if habit == "mdy" else "day"
-    title = sample.table.layout.format.title
     sample.doubt(
-        f"The {cause}; the {first} is taken first, as is usual for {title}",
+        f"Its dates could be either way round; the {first} is taken first, as in most "
+        f"{file_format.title} files",
         f'date_order = "{habit}"',
     )
     return habit

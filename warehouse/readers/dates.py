@@ -43,7 +43,9 @@ def parse_dates(values: pl.Series, order: str | None) -> pl.DataFrame:
         moment = values.str.to_datetime(layout, time_unit="us", strict=False, cache=False)
         if moment.null_count() == values.null_count():
             return _moments(moment, is_utc=bool(zone))
-    return _assemble(_parts(values), order)
+    # Rows logged faster than the clock ticks repeat its text, which need be parsed only once.
+    runs = values.rle_id()
+    return _assemble(_parts(values.filter(runs.is_first_distinct())), order)[runs]
 
 
 def parse_with_format(values: pl.Series, layout: str, year: int | None) -> pl.DataFrame:

@@ -18,6 +18,7 @@ _EIGHT_TRUE = 0x0101010101010101
 _MICROS_PER_DAY = 86_400 * 10**6
 # Neighbours further apart than this say nothing about the row between them.
 _NEIGHBOUR_MICROS = 130 * 10**6
+_SLOW_MICROS = 20 * 10**6
 # A spike leaves and rejoins its neighbours by this share of the voltage: about 0.2 V for a cell.
 _SPIKE_SHARE = 0.05
 # A current spike is this many times the day's high currents, with no answer from the voltage.
@@ -115,6 +116,13 @@ def _voltage_spikes(time: Rows, current_a: Floats, voltage_v: Floats) -> Rows:
         push_a = np.ptp(around_a, axis=1)
         ohm = _response(time, current_a, step_v, time[before + 1] - time[before])
         unexplained = np.abs(leap_v) > least_v + ohm * push_a
+        # A pulse in a slow log: the current goes out and back with the voltage.
+        out_a = np.sign(leap_v) * (current_a[before + 1] - current_a[before])
+        back_a = np.sign(leap_v) * (current_a[after - 1] - current_a[after])
+        is_pulse = (np.minimum(out_a, back_a) > 0.9 * push_a) & (
+            time[before + 1] - time[before] > _SLOW_MICROS
+        )
+        unexplained &= ~is_pulse
         is_spike = returns & unexplained & (time[after] - time[before] <= 2 * _NEIGHBOUR_MICROS)
         found += [before[is_spike] + offset for offset in range(1, width + 1)]
     return np.unique(np.concatenate(found))

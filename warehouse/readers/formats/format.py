@@ -15,6 +15,7 @@ class Format:
     units: the unit of a quantity whose header states none.
     positive_current: None if the format has no convention.
     date_order: the make's habit, used only where the dates themselves leave the order open.
+    date_order_is_fixed: no setting of the computer changes that habit, so it is not in doubt.
     start_labels: what introduces the start time above the header, if no column holds a date.
     nested: lines of cycle and step totals stand between the records, indented less.
     may_hold_millivolts: some exports keep the header `Volts` when they switch to mV.
@@ -28,6 +29,7 @@ class Format:
     units: dict[str, str] = field(default_factory=dict)
     positive_current: Literal["charge", "discharge"] | None = "charge"
     date_order: Literal["dmy", "mdy"] | None = None
+    date_order_is_fixed: bool = False
     start_labels: tuple[str, ...] = ()
     nested: bool = False
     may_hold_millivolts: bool = False

@@ -15,4 +15,5 @@ KOLLMEYER = Format(
     },
     units={"elapsed": "s", "current": "A", "voltage": "V"},
     date_order="mdy",
+    date_order_is_fixed=True,
 )

@@ -45,12 +45,20 @@ def _load(path: Path) -> dict[str, Any]:
     limits.enforce("size in bytes", path.stat().st_size, limits.IN_MEMORY_BYTES)
     try:
         with warnings.catch_warnings(action="ignore"), path.open("rb") as file:
-            content = loadmat(file, simplify_cells=True)
+            # Joining characters here is twice as fast as scipy is on 100,000 time stamps.
+            content = loadmat(file, chars_as_strings=False)
     except NotImplementedError:
         raise Refusal("it is in MATLAB's HDF5 format", "Save it with save(..., '-v7')") from None
     except Exception as error:  # scipy meets bad bytes with errors of a dozen kinds.
         raise damaged("MATLAB file", error) from None
-    return {name: value for name, value in content.items() if not name.startswith("__")}
+    return {name: _opened(value) for name, value in content.items() if not name.startswith("__")}
+
+
+def _opened(value: Any) -> Any:
+    """A single struct as a dict, and anything else as it is."""
+    if isinstance(value, np.ndarray) and value.dtype.names and value.size == 1:
+        return {name: _opened(value.flat[0][name]) for name in value.dtype.names}
+    return value
 
 
 def _structs(
@@ -67,15 +75,21 @@ def _structs(
 def _frame(struct: dict[str, Any], names: dict[str, str]) -> pl.DataFrame:
     columns = {}
     for key, name in names.items():
-        values = np.atleast_1d(struct.get(name, []))
+        values = np.atleast_2d(struct.get(name, []))
         if values.dtype.kind in "fiub":
             columns[key] = pl.Series(values.astype(float).ravel())
         else:
-            columns[key] = pl.Series([str(value) for value in values], dtype=pl.String)
+            texts = values if values.dtype.kind == "U" else values.ravel()
+            columns[key] = pl.Series([_text(letters) for letters in texts], dtype=pl.String)
     if len({len(column) for column in columns.values()}) > 1:
         cause = f"its vectors {', '.join(names.values())} differ in length"
         raise Refusal(cause, "Save them with one value for each sample")
     return pl.DataFrame(columns)
+
+
+def _text(letters: Any) -> str | None:
+    is_text = isinstance(letters, np.ndarray) and letters.dtype.kind == "U"
+    return letters.tobytes().decode("utf-32", "replace") if is_text else None
 
 
 def _in_sequence(frames: list[pl.DataFrame], layout: Layout) -> Iterator[pl.DataFrame]:

@@ -1,0 +1,86 @@
+"""A small known log, and a way to read files as ingest does."""
+
+import tomllib
+from collections import Counter
+from dataclasses import dataclass
+from datetime import UTC, datetime
+
+import numpy as np
+import polars as pl
+
+from schemas.settings import Settings
+from warehouse.readers import find_sources, read_source
+
+START = datetime(2024, 5, 14, 23, 50, tzinfo=UTC)
+
+
+def cell_type(capacity_ah=2.9, low_v=2.5, high_v=4.2, series=1):
+    return (
+        f"[cell_types.t]\nchemistry = 'nmc'\nrated_capacity_ah = {capacity_ah}\n"
+        f"min_voltage_v = {low_v}\nmax_voltage_v = {high_v}\nseries = {series}\n"
+    )
+
+
+def drive(rows=120, step_s=10, cell="c", start=START, seed=0):
+    """A cell of 30 mΩ under a load that changes every five rows."""
+    current_a = np.repeat(np.random.default_rng(seed).normal(0, 2, rows // 5 + 1), 5)[:rows]
+    micros = int(start.timestamp()) * 10**6 + np.arange(rows) * int(step_s * 10**6)
+    return pl.DataFrame(
+        {
+            "cell_id": cell,
+            "timestamp": pl.Series(micros).cast(pl.Datetime("us", "UTC")),
+            "current_a": current_a.round(3),
+            "voltage_v": (3.7 + 0.03 * current_a + 1e-4 * (np.arange(rows) % 7)).round(4),
+            "temperature_c": (25 + np.arange(rows) % 50 / 10).round(1),
+        }
+    )
+
+
+def as_csv(log, date_format="%Y-%m-%d %H:%M:%S", **options):
+    return log.write_csv(datetime_format=date_format, **options)
+
+
+def save(path, content, encoding="utf-8"):
+    path.parent.mkdir(parents=True, exist_ok=True)
+    if isinstance(content, pl.DataFrame):
+        content.write_parquet(path) if path.suffix == ".parquet" else save(path, as_csv(content))
+    else:
+        path.write_bytes(content if isinstance(content, bytes) else content.encode(encoding))
+    return path
+
+
+@dataclass
+class Reading:
+    rows: pl.DataFrame
+    counts: Counter
+    notes: list
+    chunks: list
+
+    def matches(self, log):
+        """Whether the rows are the log's, to rounding."""
+        rows = self.rows.select(log.columns)
+        numbers = pl.col(pl.Float64).round(9)
+        return rows.with_columns(numbers).equals(log.with_columns(numbers))
+
+
+def read(path, mapping="", types=None, cell="c"):
+    """Read one file, with `mapping` as the body of a mapping for it."""
+    text = (cell_type() if types is None else types) + f"[mappings.m]\n{mapping}"
+    settings = Settings.model_validate(tomllib.loads(text))
+    (source,) = find_sources([path])
+    chunks = list(read_source(source, settings, cell))
+    counts = Counter()
+    for count in (count for chunk in chunks for count in chunk.counts):
+        counts[count.rule, count.action] += count.row_count
+    notes = [note for chunk in chunks for note in chunk.notes]
+    return Reading(pl.concat(chunk.rows for chunk in chunks), counts, notes, chunks)
+
+
+def moved_ah(rows):
+    """Charge in and out, each current holding since the row before, as cyclers log it."""
+    hours = rows["timestamp"].diff().dt.total_microseconds().to_numpy()[1:] / 3.6e9
+    current_a = rows["current_a"].to_numpy()
+    before, after = current_a[:-1], current_a[1:]
+    is_smooth = np.abs(after - before) < 0.5 * np.maximum(np.abs(before), np.abs(after))
+    steps = np.where(is_smooth, (before + after) / 2, after) * hours
+    return steps[steps > 0].sum(), -steps[steps < 0].sum()
