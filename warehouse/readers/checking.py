@@ -31,7 +31,8 @@ class Checker:
         """Check units on a cell type's first rows, before validation hides what is out of range."""
         if len(self._levels_seen) >= max(len(self.settings.cell_types), 1):
             return
-        rows = _spread(draft.rows)
+        malformed = draft.faults.get("malformed_row")
+        rows = _spread(draft.rows if malformed is None else draft.rows.filter(~malformed))
         members: dict[str | None, list[str]] = {}
         for cell in [draft.cell] if draft.cell else _cells(rows):
             members.setdefault(self.settings.type_of(cell), []).append(cell)

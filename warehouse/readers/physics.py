@@ -16,6 +16,8 @@ FEWEST_ROWS = 5
 # Levels and trends are judged on this many rows, spread over the log.
 _TREND_ROWS = 2_000
 _STEPS = 1_000
+# A step of voltage by this share, about 11 mV for a cell, is beyond a sensor's noise.
+_CLEAR_SHARE = 0.003
 # Over longer steps the voltage follows the state of charge more than the current.
 _LONGEST_STEP_S = 130.0
 # The most powerful cells sustain about 40 C.
@@ -137,30 +139,46 @@ def check_charge(log: Log) -> None:
     rated_ah, thin = log.cell_type.rated_capacity_ah, log.thinned()
     window_v = (log.cell_type.max_voltage_v - log.cell_type.min_voltage_v) * log.cell_type.series
     for rows in _steady_runs(thin):
-        time_s, current_a, voltage_v = thin.time_s[rows], thin.current_a[rows], thin.voltage_v[rows]
-        moved_ah = abs(np.sum(current_a[1:] * np.diff(time_s))) / 3600
-        swept_v = abs(voltage_v[-1] - voltage_v[len(voltage_v) // 10])
+        moved_ah, voltage_v = _moved_ah(thin, rows), thin.voltage_v[rows]
+        swept = abs(voltage_v[-1] - voltage_v[len(voltage_v) // 10]) / window_v
         # A sensor's offset adds up over a long rest, but leaves the voltage where it was.
-        is_load = abs(current_a.mean()) > rated_ah / 20 or swept_v > 0.1 * window_v
-        too_much = moved_ah > _MOST_CAPACITIES * rated_ah and is_load
-        too_little = moved_ah < _FEWEST_CAPACITIES * rated_ah and swept_v > 0.5 * window_v
-        if too_much or too_little:
-            raise Refusal(
-                f"cell {log.cell!r} moves {moved_ah:.3g} Ah in one stretch while its voltage moves "
-                f"{swept_v:.2g} V, but it is rated {rated_ah:g} Ah, so its time or its current is "
-                "in another unit",
-                "Check rated_capacity_ah, or give the units, as in {keys}",
-                f'units.current = "{"mA" if too_much else "A"}"',
-                f'units.elapsed = "{"ms" if too_much else "h"}"',
-            )
+        if moved_ah > _MOST_CAPACITIES * rated_ah and swept > 0.1:
+            raise _wrong_charge(log.cell, moved_ah, rated_ah, "in one stretch")
+        if moved_ah < _FEWEST_CAPACITIES * rated_ah and swept > 0.5:
+            raise _wrong_charge(log.cell, moved_ah, rated_ah, "over half its range of voltage")
+    # A changing load has no steady runs, but it too cannot flow one way for ever.
+    current_a = log.current_a[:_TREND_ROWS]
+    way = np.sign(current_a) * (np.abs(current_a) > rated_ah / 20)
+    for rows in _longest_runs(log.time_s[:_TREND_ROWS], (np.diff(way) != 0) | (way[1:] == 0)):
+        if (moved_ah := _moved_ah(log, rows)) > _MOST_CAPACITIES * rated_ah:
+            raise _wrong_charge(log.cell, moved_ah, rated_ah, "in one stretch")
+
+
+def _moved_ah(log: Log, rows: slice) -> float:
+    """By the smaller current of each step, so that one spike adds nothing."""
+    size_a = np.abs(log.current_a[rows])
+    return float(np.minimum(size_a[1:], size_a[:-1]) @ np.diff(log.time_s[rows])) / 3600
+
+
+def _wrong_charge(cell: str, moved_ah: float, rated_ah: float, where: str) -> Refusal:
+    too_much = moved_ah > rated_ah
+    return Refusal(
+        f"cell {cell!r} moves {moved_ah:.3g} Ah {where}, but it is rated {rated_ah:g} Ah, so its "
+        "time or its current is in another unit",
+        "Check rated_capacity_ah, or correct one of {keys}",
+        f'units.current = "{"mA" if too_much else "A"}"',
+        'units.elapsed = "..."',
+    )
 
 
 def check_sign(log: Log, positive_current: str) -> bool:
     """Refuse a current that lowers the voltage as it charges. True if the sign is confirmed."""
-    agreement = _step_agreement(log)
+    responses = _step_responses(log)
+    agreement = _agreement(responses)
     one_signed = log.current_a.min() >= 0 or log.current_a.max() <= 0
     trends = _trends(log.thinned()) if agreement is None or one_signed else set()
-    if one_signed and (trends == {1, -1} or (agreement and trends == {-agreement})):
+    goes_both_ways = trends == {1, -1} or (agreement and trends == {-agreement})
+    if one_signed and (goes_both_ways or _is_divided(log, responses)):
         raise Refusal(
             f"the voltage of cell {log.cell!r} both rises and falls under a current that never "
             "changes sign, so the current is unsigned",
@@ -180,12 +198,10 @@ def check_sign(log: Log, positive_current: str) -> bool:
     return agreement == 1 or trends == {1}
 
 
-def _step_agreement(log: Log) -> int | None:
-    """1 if the voltage steps with the current, -1 if against it, None if the log cannot tell."""
+def _step_responses(log: Log) -> Floats:
+    """The voltage's relative change at each large step of current, positive if the same way."""
     step_a = np.diff(log.current_a)
     size_a = np.abs(step_a)
-    if not len(size_a):
-        return None
     sizes = np.sort(np.abs(log.thinned().current_a))
     # A high quantile, not the maximum, so that a spike cannot set the scale.
     rows = np.flatnonzero(size_a > 0.2 * (sizes[int(0.98 * (len(sizes) - 1))] or size_a.max()))
@@ -193,24 +209,34 @@ def _step_agreement(log: Log) -> int | None:
     step_s = log.time_s[rows + 1] - log.time_s[rows]
     usual_s = _median(np.diff(log.time_s[:_TREND_ROWS]))
     rows = rows[step_s <= max(_LONGEST_STEP_S, min(1.5 * usual_s, 1000.0))]
-    if not len(rows):
-        return None
-    # Some loggers sample the voltage a row before or after the current.
+    # Some loggers sample the voltage a row early or late, which it takes many steps to tell.
     responses = []
-    for lag in (0, 1, -1):
+    for lag in (0, 1, -1) if len(rows) >= 2 * FEWEST_ROWS else (0,):
         at = np.clip(rows + lag, 0, len(step_a) - 1)
         step_v = (log.voltage_v[at + 1] - log.voltage_v[at]) / log.voltage_v[at]
         responses.append(np.clip(step_v, -0.03, 0.03) * np.sign(step_a[rows]))
     best = max(responses, key=lambda response: abs(response.sum()))
-    response = responses[0] if 1.3 * abs(responses[0].sum()) >= abs(best.sum()) else best
-    votes = np.sign(response[response != 0])
-    if not len(votes) or abs(response.sum()) < 0.6 * np.abs(response).sum():
+    return responses[0] if 1.3 * abs(responses[0].sum()) >= abs(best.sum()) else best
+
+
+def _agreement(responses: Floats) -> int | None:
+    """1 if the voltage steps with the current, -1 if against it, None if the log cannot tell."""
+    votes = np.sign(responses[responses != 0])
+    if not len(votes) or abs(responses.sum()) < 0.6 * np.abs(responses).sum():
         return None
-    # Either more votes than chance gives, or few that are far above any sensor's noise (0.3 %).
     is_beyond_chance = abs(votes.sum()) > 4.5 * np.sqrt(len(votes))
-    clear = np.sign(response[np.abs(response) > 0.003])
-    is_plain = abs(clear.sum()) == len(clear) >= max(2, len(votes) / 2)
-    return int(np.sign(response.sum())) if is_beyond_chance or is_plain else None
+    clear = np.sign(responses[np.abs(responses) > _CLEAR_SHARE * (3 if len(votes) == 1 else 1)])
+    is_plain = abs(clear.sum()) == len(clear) >= max(min(2, len(votes)), len(votes) / 2)
+    return int(np.sign(responses.sum())) if is_beyond_chance or is_plain else None
+
+
+def _is_divided(log: Log, responses: Floats) -> bool:
+    """Whether the voltage answers many steps one way and many the other, well above its noise."""
+    voltage_v = log.voltage_v[:_TREND_ROWS]
+    noise = _median(np.abs(np.diff(voltage_v))) / voltage_v[0]
+    clear = responses[np.abs(responses) > max(_CLEAR_SHARE, 6 * noise)]
+    fewer = min(np.sum(clear > 0), np.sum(clear < 0))
+    return bool(fewer >= max(4, 0.12 * len(clear)) and 2 * len(clear) > len(responses))
 
 
 def _trends(log: Log) -> set[int]:
@@ -230,12 +256,14 @@ def _trends(log: Log) -> set[int]:
 
 def _steady_runs(log: Log) -> list[slice]:
     """The longest stretches with no gap in which a current flows and barely changes."""
-    current_a, step_s = log.current_a, np.diff(log.time_s)
-    if len(step_s) < 2 * FEWEST_ROWS:
-        return []
-    is_break = np.abs(np.diff(current_a)) >= 0.1 * np.abs(current_a[1:])
-    is_break |= step_s > 10 * _median(step_s)
-    edges = np.concatenate([[0], np.flatnonzero(is_break) + 1, [len(current_a)]])
+    changes = np.abs(np.diff(log.current_a)) >= 0.1 * np.abs(log.current_a[1:])
+    return _longest_runs(log.time_s, changes)
+
+
+def _longest_runs(time_s: Floats, is_break: NDArray[np.bool_]) -> list[slice]:
+    step_s = np.diff(time_s)
+    is_break = is_break | (step_s > 10 * _median(step_s))
+    edges = np.concatenate([[0], np.flatnonzero(is_break) + 1, [len(time_s)]])
     lengths = np.diff(edges)
     longest = np.argsort(lengths)[-8:]
     return [slice(edges[at], edges[at + 1]) for at in longest if lengths[at] >= 2 * FEWEST_ROWS]

@@ -17,7 +17,6 @@ _OPENERS = {
     b"PAR1": parquet_table,
     b"MATLAB": matlab_table,
     b"PK\x03\x04": excel_table,
-    b"\xd0\xcf\x11\xe0": excel_table,
 }
 # A file with such a name that holds no table at all is damaged, not merely something else.
 _TABLE_SUFFIXES = (".parquet", ".pq", ".mat", ".xlsx", ".zip", ".gz", ".csv", ".tsv")
@@ -32,6 +31,8 @@ def open_table(member: Member, mapping: Mapping) -> Table:
         if magic.startswith(signature):
             return opener(member.local, mapping)
     suffix = PurePath(member.names[-1]).suffix.lower()
+    if suffix == ".xls" and magic.startswith(b"\xd0\xcf"):
+        raise Refusal("it is a workbook in Excel's old binary format", "Save it as xlsx or CSV")
     if suffix in _NATIVE_SUFFIXES:
         raise NoTelemetry("it is a cycler's own binary file", "Export it as text or CSV")
     try:

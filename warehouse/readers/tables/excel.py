@@ -87,8 +87,6 @@ def _sheets(path: Path, wanted: str | None) -> Iterator[tuple[str, pl.DataFrame]
 
 def _enforce_dimensions(path: Path) -> None:
     """A sheet is loaded as a full rectangle, so one stray far cell could take all the memory."""
-    if not zipfile.is_zipfile(path):
-        return
     with zipfile.ZipFile(path) as archive:
         for name in archive.namelist():
             if not name.startswith("xl/worksheets/"):

@@ -1,0 +1,172 @@
+"""Other layouts of the makes' exports, written here from one known log."""
+
+import gzip
+import zipfile
+
+import polars as pl
+import pytest
+import xlsxwriter
+
+from tests.warehouse.readers.logs import START, as_csv, drive, read, save
+from warehouse.readers import SourceError
+
+LOG = drive().select("timestamp", "current_a", "voltage_v")
+TIME, AMPS, VOLTS = pl.col("timestamp"), pl.col("current_a"), pl.col("voltage_v")
+SECONDS = (TIME - START).dt.total_seconds()
+CLOCK = (pl.datetime(2000, 1, 1) + (TIME - START)).dt.strftime("%H:%M:%S")
+US_DATE = TIME.dt.strftime("%m/%d/%Y %I:%M:%S %p")
+ISO_DATE = TIME.dt.strftime("%Y-%m-%d %H:%M:%S")
+ROW = pl.int_range(pl.len())
+
+
+def state(charge, discharge):
+    return pl.when(AMPS > 0).then(pl.lit(charge)).otherwise(pl.lit(discharge))
+
+
+LAYOUTS = {
+    "bdf labels": (
+        "",
+        {
+            "Test Time / s": SECONDS,
+            "Unix Time / s": TIME.dt.epoch("s"),
+            "Voltage / V": VOLTS,
+            "Current / A": AMPS,
+        },
+    ),
+    "bdf names": (
+        "",
+        {"unix_time_second": TIME.dt.epoch("s"), "voltage_volt": VOLTS, "current_ampere": AMPS},
+    ),
+    "arbin with Excel day numbers": (
+        "",
+        {
+            "Data_Point": ROW,
+            "Test_Time(s)": SECONDS,
+            "Date_Time": TIME.dt.epoch("s") / 86400 + 25569,
+            "Current(mA)": AMPS * 1000,
+            "Voltage(V)": VOLTS,
+        },
+    ),
+    "maccor, unsigned, in minutes": (
+        "Today's Date 06/01/2024\n",
+        {
+            "Rec#": ROW,
+            "Cyc#": 1,
+            "Step": 1,
+            "Test (Min)": SECONDS / 60,
+            "Amps": AMPS.abs(),
+            "Volts": VOLTS,
+            "State": state("C", "D"),
+            "DPt Time": US_DATE,
+        },
+    ),
+    "neware 7, unsigned": (
+        "",
+        {
+            "Record ID": ROW,
+            "Status": state("CC_Chg", "CC_DChg"),
+            "Time(h:min:s.ms)": pl.lit("0:00:01.000"),
+            "Vol(mV)": VOLTS * 1000,
+            "Cur(mA)": AMPS.abs() * 1000,
+            "Realtime": ISO_DATE,
+        },
+    ),
+    "biologic with a start": (
+        "EC-Lab ASCII FILE\nNb header lines : 4\nAcquisition started on : 05/14/2024 23:50:00.000\n",
+        {"mode": 1, "time/s": SECONDS, "Ewe/V": VOLTS, "<I>/mA": AMPS * 1000},
+    ),
+    "basytec in hours": (
+        "~Start of Test: 14.05.2024 23:50:00\n",
+        {"~Time[h]": SECONDS / 3600, "DataSet": ROW, "U[V]": VOLTS, "I[A]": AMPS},
+    ),
+    "digatron in German": (
+        "",
+        {
+            "Zeitstempel": TIME.dt.strftime("%d.%m.%Y %H:%M:%S"),
+            "Programmdauer": CLOCK,
+            "Spannung": VOLTS,
+            "Strom": AMPS,
+        },
+    ),
+    "plain, date and time apart": (
+        "",
+        {
+            "Date": TIME.dt.date(),
+            "Time": TIME.dt.strftime("%H:%M:%S"),
+            "I [mA]": AMPS * 1000,
+            "U [mV]": VOLTS * 1000,
+        },
+    ),
+    "plain, Unix milliseconds": (
+        "",
+        {"time": TIME.dt.epoch("ms"), "current": AMPS, "voltage": VOLTS},
+    ),
+    "our own, unsigned": (
+        "",
+        {
+            "timestamp": ISO_DATE,
+            "current_a": AMPS.abs(),
+            "voltage_v": VOLTS,
+            "state": state("Charging", "Discharging"),
+        },
+    ),
+}
+
+
+@pytest.mark.parametrize("name", LAYOUTS)
+def test_a_layout_is_recognised_by_its_content(tmp_path, name):
+    preamble, columns = LAYOUTS[name]
+    text = preamble + LOG.select(**columns).write_csv(separator="\t")
+    assert read(save(tmp_path / "export.001", text)).matches(LOG)
+
+
+def test_bdf_is_read_from_parquet(tmp_path):
+    assert read(save(tmp_path / "a.bdf.parquet", LOG.select(**LAYOUTS["bdf labels"][1]))).matches(
+        LOG
+    )
+
+
+def test_a_signed_current_keeps_its_regeneration_while_the_state_says_discharge(tmp_path):
+    assert read(save(tmp_path / "a.csv", LOG.with_columns(state=pl.lit("discharge")))).matches(LOG)
+
+
+def test_an_unsigned_current_in_an_unknown_state_is_quarantined(tmp_path):
+    states = pl.when(ROW == 0).then(pl.lit("pulse")).otherwise(state("C", "D"))
+    reading = read(save(tmp_path / "a.csv", LOG.with_columns(AMPS.abs(), state=states)))
+    assert reading.counts == {("unknown_state", "quarantined"): 1}
+
+
+def test_a_garbled_micro_sign_is_not_read_as_amperes(tmp_path):
+    with pytest.raises(SourceError, match="recognised"):
+        read(save(tmp_path / "a.csv", LOG.rename({"current_a": "Current(?A)"})))
+
+
+def write_workbook(path, sheets):
+    with xlsxwriter.Workbook(path) as workbook:
+        for name, log in sheets.items():
+            naive = log.with_columns(pl.selectors.datetime().dt.replace_time_zone(None))
+            naive.write_excel(workbook, name, position="B3")
+    return path
+
+
+def test_a_log_that_runs_on_over_sheets_is_joined(tmp_path):
+    sheets = {"Info": pl.DataFrame({"note": ["x"]}), "Channel_1": LOG[:70], "Channel_1_1": LOG[70:]}
+    assert read(write_workbook(tmp_path / "a.xlsx", sheets)).matches(LOG)
+
+
+@pytest.mark.parametrize("names", [("Cell A", "Cell B"), ("Channel_1", "Channel_2")])
+def test_sheets_that_may_be_two_cells_are_refused_until_one_is_chosen(tmp_path, names):
+    path = write_workbook(tmp_path / "a.xlsx", dict(zip(names, (LOG[:70], LOG), strict=True)))
+    with pytest.raises(SourceError, match="sheet = "):
+        read(path)
+    assert read(path, f"sheet = '{names[1]}'").matches(LOG)
+
+
+def test_archives_are_opened_and_their_other_members_named(tmp_path):
+    with zipfile.ZipFile(tmp_path / "logs.zip", "w") as archive:
+        archive.writestr("a/1.csv.gz", gzip.compress(as_csv(LOG[:70]).encode()))
+        archive.writestr("a/2.csv", as_csv(LOG[70:]))
+        archive.writestr("notes.txt", "Logged on the bench.")
+    reading = read(tmp_path / "logs.zip")
+    assert reading.matches(LOG)
+    assert "notes.txt" in reading.notes[0]
