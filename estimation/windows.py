@@ -38,6 +38,7 @@ class WindowRule(NamedTuple):
     The excitation counts one each time the current has moved by `jump_c` (a C-rate) since it
     last counted. A window closes at the excitation `level`, after `longest_s`, or `idle_s` after
     its last jump. One whose current spans less than `span_c` holds only noise, and is dropped.
+    So is one whose current changes direction fewer than `turns` times.
     """
 
     level: float = 600.0
@@ -45,6 +46,7 @@ class WindowRule(NamedTuple):
     span_c: float = 0.1
     longest_s: float = 1800.0  # For the OCV to stay near a straight line.
     idle_s: float = 600.0
+    turns: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -139,8 +141,8 @@ def _cut(time_s: Floats, current_a: Floats, capacity_ah: float, rule: WindowRule
     rows = len(time_s)
     bounds = np.empty((rows // MIN_ROWS + 1, 2), np.int64)
     jump_a, per_ah = rule.jump_c * capacity_ah, 1 / capacity_ah
-    count = free = first = excitation = 0
-    counted_a = low_a = high_a = jump_s = last_s = earlier_s = 0.0
+    count = free = first = excitation = turns = 0
+    counted_a = jumped_a = low_a = high_a = jump_s = last_s = earlier_s = 0.0
     midnight_s = -np.inf
     for row in range(rows + 1):
         broken = row == rows or time_s[row] >= midnight_s
@@ -158,10 +160,10 @@ def _cut(time_s: Floats, current_a: Floats, capacity_ah: float, rule: WindowRule
                     or time_s[row] - jump_s > rule.idle_s
                 )
             ):
-                if enough and high_a - low_a >= rule.span_c * capacity_ah:
+                if enough and turns >= rule.turns and high_a - low_a >= rule.span_c * capacity_ah:
                     bounds[count, 0], bounds[count, 1] = first, row - 1
                     count += 1
-                excitation, free = 0, row
+                excitation, turns, free = 0, 0, row
         if row == rows:
             break
         now_a = current_a[row]
@@ -173,7 +175,8 @@ def _cut(time_s: Floats, current_a: Floats, capacity_ah: float, rule: WindowRule
                 first = max(row - LEAD_ROWS, free)
                 low_a = high_a = current_a[first]
             excitation += 1
-            counted_a, jump_s = now_a, time_s[row]
+            turns += (now_a - counted_a) * jumped_a < 0
+            counted_a, jumped_a, jump_s = now_a, now_a - counted_a, time_s[row]
             low_a, high_a = min(low_a, now_a), max(high_a, now_a)
     return bounds[:count]
 

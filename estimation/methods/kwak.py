@@ -1,0 +1,128 @@
+"""`es-kf`, `es-ekf` and `es-spkf`: filters on the OCV that windows recover (Kwak et al. 2022)."""
+
+from typing import ClassVar
+
+import numpy as np
+
+from estimation.jit import kernel
+from estimation.methods import kalman, plett
+from estimation.methods.interface import Job
+from estimation.methods.kalman import Gaussian
+from estimation.methods.kwak_fit import learn
+from estimation.methods.observer import SOC, VARIANCE, Settings
+from estimation.methods.recovered_ocv import RULE, Recovered, fallback_circuit, recover_ocv
+from estimation.methods.steps import Steps
+from estimation.methods.tables import Table, invert
+from estimation.telemetry import Floats, Telemetry
+
+
+class EsEkf(plett.PlettEkf):
+    """The paper's (22) is Plett's model with its resistances gone, so it runs on that kernel."""
+
+    defaults: ClassVar[Settings] = {
+        "curve": "model",
+        "hysteresis": "per-soc",
+        "excitation_level": RULE.level,
+        "jump_c": RULE.jump_c,
+        "longest_window_s": RULE.longest_s,
+        **plett.PlettEkf.defaults,
+    }
+    choices: ClassVar = {"curve": ("model", "polynomial"), "hysteresis": ("per-soc", "single")}
+    positive = ("excitation_level", "longest_window_s")
+
+    def __init__(self, job: Job) -> None:
+        super().__init__(job)
+        self.circuit = fallback_circuit(job.model)
+        self.memory.append(self.circuit)
+        self.rule = RULE._replace(
+            level=self.number("excitation_level"),
+            jump_c=self.number("jump_c"),
+            longest_s=self.number("longest_window_s"),
+        )
+
+    def make_table(self) -> Table:
+        fitted = self.job.parameters[str(self.settings["curve"])]
+        channels = {"tau_s": 1.0, **fitted[self.settings["hysteresis"]]}
+        return Table(self.job.model, channels, plett.CHANNELS, np.array(fitted["ocv_v"]))
+
+    def recover(self, log: Telemetry, steps: Steps) -> Recovered:
+        """Put the recovered OCV in place of the steps' voltage."""
+        recovered = recover_ocv(log, steps, self.job.model.capacity_ah, self.rule, self.circuit)
+        steps["voltage_v"] = recovered.ocv_v
+        return recovered
+
+    def advance(self, log: Telemetry, steps: Steps, track: Floats) -> None:
+        self.recover(log, steps)
+        super().advance(log, steps, track)
+
+
+class EsSpkf(EsEkf):
+    """The same with sigma points."""
+
+    unscented = True
+
+
+class EsKf(EsEkf):
+    """The paper's (18): the SOC alone, against each window's straight line."""
+
+    defaults: ClassVar[Settings] = {
+        name: value for name, value in EsEkf.defaults.items() if "hysteresis" not in name
+    } | {"curve": "polynomial"}
+
+    def make_table(self) -> Table:
+        name = "model" if self.settings["curve"] == "model" else "plain_polynomial"
+        return Table(self.job.model, {}, (), np.array(self.job.parameters[name]["ocv_v"]))
+
+    def restart(self, soc: float, variance: float, step: np.void) -> None:
+        self.belief.reset(SOC, soc, variance)
+
+    def advance(self, log: Telemetry, steps: Steps, track: Floats) -> None:
+        lines, table = self.recover(log, steps), self.table.covering(steps)
+        _filter(steps, lines.slope_v, lines.first_ocv_v, table, self.tuning, self.belief, track)
+
+
+@kernel
+def _filter(
+    steps: Steps,
+    slopes_v: Floats,
+    first_ocv_v: Floats,
+    table: Floats,
+    tuning: plett.Tuning,
+    belief: Gaussian,
+    track: Floats,
+) -> None:
+    for row in range(len(steps)):
+        step = steps[row]
+        belief.mean[SOC] += step.soc_change
+        drift = tuning.current_variance * tuning.soc_per_coulomb**2 * step.step_s
+        belief.covariance[SOC, SOC] += drift + tuning.count_variance * abs(step.soc_change)
+        if step.weight_s > 0:
+            # Outside a valid window, the line is the curve's own tangent at the recovered OCV.
+            windowed = not np.isnan(slopes_v[row])
+            line_v = first_ocv_v[row] if windowed else step.voltage_v
+            line_soc, tangent_v = invert(table, step.level, line_v)
+            slope_v = slopes_v[row] if windowed else tangent_v
+            expected_v = line_v + slope_v * (belief.mean[SOC] - line_soc)
+            noise = tuning.voltage_variance / step.weight_s
+            kalman.update(belief, (slope_v,), step.voltage_v - expected_v, noise)
+        track[row, SOC], track[row, VARIANCE] = belief.mean[SOC], belief.covariance[SOC, SOC]
+
+
+ES_KF = EsKf.method(
+    "es-kf",
+    "A linear filter on the windows' OCV. Only for light loads and little hysteresis.",
+    "kwak",
+    learn,
+)
+ES_EKF = EsEkf.method(
+    "es-ekf",
+    "For dynamic loads on cells whose resistance drifts: it is found anew in every window.",
+    "kwak",
+    learn,
+)
+ES_SPKF = EsSpkf.method(
+    "es-spkf",
+    "As es-ekf with sigma points; the best method of Kwak's paper.",
+    "kwak",
+    learn,
+)

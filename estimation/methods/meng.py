@@ -1,0 +1,269 @@
+"""`joint-ekf` and `joint-ukf`: one filter for SOC, circuit and capacity (Meng et al. 2020, 9).
+
+    voltage = OCV(z) + R0 I + V1 + V2
+
+R0, R1, C1 and the capacity are held as factors on the cell type's values at the present SOC and
+temperature. So one set of variances serves cells of any size, and the factors follow ageing.
+"""
+
+from collections.abc import Sequence
+from itertools import product
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from estimation.cell_model import CellModel
+from estimation.jit import kernel
+from estimation.methods import kalman
+from estimation.methods.identification import Sample, best_throughout, normal_equations, solve
+from estimation.methods.interface import Job, Parameters, TrainingLog
+from estimation.methods.kalman import Gaussian, inlined
+from estimation.methods.observer import FILTER_SETTINGS, SOC, VARIANCE, Observer, Settings
+from estimation.methods.steps import Step, Steps, lowpassed
+from estimation.methods.tables import Table, read, stored, voltage
+from estimation.results import DayHealth, DivergedError, Status
+from estimation.telemetry import CellSpec, Floats, Telemetry
+
+CHANNELS = ("r0_ohm", "r1_ohm", "r2_ohm", "tau1_s", "tau2_s")
+R0_OHM, R1_OHM, R2_OHM, TAU1, TAU2 = range(1, 6)
+SIZE = 7
+V1, V2, R0, R1, C1, CAPACITY = range(1, SIZE)
+# What is known of the capacity: its variance had today brought no data, and whether any day has.
+UNAIDED_VARIANCE, INFORMED = range(2)
+
+FAST_TAUS_S, SLOW_TAUS_S = (3.0, 10.0, 30.0), (80.0, 250.0, 800.0)
+RC_STD_V = 0.005  # What may be left of a load that the log did not see.
+FACTOR_STD = 0.2  # How far a cell's circuit may lie from its type's.
+LEAST_FACTOR, MOST_FACTOR = 0.1, 10.0  # Keeps the circuit physical.
+LEAST_CAPACITY, MOST_CAPACITY = 0.15, 1.6  # Beyond these factors the filter has diverged.
+MEASURED_STD = 0.05  # A day is `measured` if its data alone fixes the capacity this well.
+# A filter takes the circuit's error for white noise, which it is not. This share of the capacity
+# is added to its own figure.
+CAPACITY_FLOOR = 0.02
+
+
+class Tuning(NamedTuple):
+    """Variances per second for each state, and per unit of SOC counted for the capacity."""
+
+    walk: tuple[float, ...]
+    wear_variance: float
+    voltage_variance: float
+
+
+class Circuit(NamedTuple):
+    """The type's circuit over one step."""
+
+    r1_ohm: float
+    periods1: float
+    kept2: float
+    driven2_v: float
+
+
+class JointEkf(Observer):
+    """The extended filter."""
+
+    defaults: ClassVar[Settings] = {
+        "voltage_noise_v": 0.2,
+        "rc_noise_v": 1e-4,
+        "soc_noise": 3e-5,
+        "r0_noise": 1e-3,
+        "r1_noise": 3e-3,
+        "c1_noise": 0.0,
+        "capacity_noise": 5e-6,
+        "wear_noise": 0.003,
+        "initial_capacity_std": 0.1,
+        **FILTER_SETTINGS,
+    }
+
+    def __init__(self, job: Job) -> None:
+        super().__init__(job)
+        names = ("soc_noise", "rc_noise_v", "rc_noise_v", "r0_noise", "r1_noise", "c1_noise")
+        tracked = float(job.spec.track_capacity)
+        self.tuning = Tuning(
+            (*(self.number(n) ** 2 for n in names), tracked * self.number("capacity_noise") ** 2),
+            tracked * self.number("wear_noise") ** 2,
+            self.number("voltage_noise_v") ** 2,
+        )
+        self.table = Table(job.model, job.parameters, CHANNELS)
+        self.belief, self.jacobian = Gaussian.blank(SIZE), np.eye(SIZE)
+        for factor in (R0, R1, C1):
+            self.belief.reset(factor, 1.0, FACTOR_STD**2)
+        self.belief.reset(CAPACITY, 1.0, tracked * self.number("initial_capacity_std") ** 2)
+        self.evidence = np.array([self.belief.covariance[CAPACITY, CAPACITY], 0.0])
+        self.memory = [self.belief.mean, self.belief.covariance, self.evidence]
+
+    def capacity(self) -> tuple[Gaussian, int]:
+        """The belief that holds the capacity, and its place there."""
+        return self.belief, CAPACITY
+
+    def restart(self, soc: float, variance: float, step: Step) -> None:
+        self.belief.reset(SOC, soc, variance)
+        for pair in (V1, V2):
+            self.belief.reset(pair, 0.0, RC_STD_V**2)
+        if np.isfinite(step["gap_s"]):
+            belief, index = self.capacity()
+            aged = self.tuning.walk[CAPACITY] * step["gap_s"]
+            belief.covariance[index, index] += aged
+            self.evidence[UNAIDED_VARIANCE] += aged
+
+    def advance(self, log: Telemetry, steps: Steps, track: Floats) -> None:
+        self.run_kernel(steps, self.table.covering(steps), track)
+        self.evidence[UNAIDED_VARIANCE] += (
+            self.tuning.walk[CAPACITY] * steps["step_s"].sum()
+            + self.tuning.wear_variance * np.abs(steps["soc_change"]).sum()
+        )
+
+    def run_kernel(self, steps: Steps, table: Floats, track: Floats) -> None:
+        _extended(steps, table, self.tuning, self.belief, self.jacobian, track)
+
+    def close_day(self, day: int) -> DayHealth:
+        belief, index = self.capacity()
+        factor, variance = belief.mean[index], belief.covariance[index, index]
+        if not (LEAST_CAPACITY < factor < MOST_CAPACITY and 0 <= variance < np.inf):
+            raise DivergedError(
+                f"the filter's capacity diverged on {np.datetime64(day, 'D')}; check the "
+                "current's sign and unit, the cell type's capacity, and the method's settings"
+            )
+        information = 1 / variance - 1 / self.evidence[UNAIDED_VARIANCE] if variance else 0.0
+        informed = self.evidence[INFORMED] or (information > 0 and variance < MEASURED_STD**2)
+        status: Status = "carried" if informed else "prior"
+        if information > MEASURED_STD**-2:
+            status = "measured"
+        self.evidence[:] = variance, status != "prior"
+        model = self.job.model
+        capacity_ah = float(factor * model.capacity_ah)
+        std = np.sqrt(variance + CAPACITY_FLOOR**2 + (factor * model.scale_std) ** 2)
+        soh = capacity_ah / self.job.spec.rated_capacity_ah
+        return DayHealth(day, status, capacity_ah, float(std * model.capacity_ah), soh)
+
+
+class JointUkf(JointEkf):
+    """The unscented filter."""
+
+    def run_kernel(self, steps: Steps, table: Floats, track: Floats) -> None:
+        _unscented(steps, table, self.tuning, self.belief, track)
+
+
+@inlined
+def circuit_at(table: Floats, step: Step, soc: float) -> Circuit:
+    """The slow pair is the type's own, so its step is the same for every state."""
+    kept2 = np.exp(-step.step_s / table[step.level, 0, TAU2])
+    driven2_v = (1 - kept2) * read(table, step.level, soc, R2_OHM) * step.mean_a
+    periods1 = step.step_s / table[step.level, 0, TAU1]
+    return Circuit(read(table, step.level, soc, R1_OHM), periods1, kept2, driven2_v)
+
+
+@inlined
+def extended_step(
+    step: Step, table: Floats, tuning: Tuning, belief: Gaussian, jacobian: Floats, size: int
+) -> None:
+    """One step of the extended filter. At a `size` one short, the capacity is taken as given."""
+    mean = belief.mean
+    circuit = circuit_at(table, step, mean[SOC])
+    periods = circuit.periods1 / (mean[R1] * mean[C1])
+    kept, settled_v = np.exp(-periods), mean[R1] * circuit.r1_ohm * step.mean_a
+    per_log_tau = kept * periods * (mean[V1] - settled_v)
+    jacobian[SOC, CAPACITY] = -step.soc_change / mean[CAPACITY] ** 2
+    jacobian[V1, V1], jacobian[V2, V2] = kept, circuit.kept2
+    jacobian[V1, R1] = (per_log_tau + (1 - kept) * settled_v) / mean[R1]
+    jacobian[V1, C1] = per_log_tau / mean[C1]
+    mean[SOC] += step.soc_change / mean[CAPACITY]
+    mean[V1] = kept * mean[V1] + (1 - kept) * settled_v
+    mean[V2] = circuit.kept2 * mean[V2] + circuit.driven2_v
+    kalman.propagate(belief, jacobian, size)
+    _add_walk(step, tuning, belief, size)
+    if step.weight_s > 0:
+        base_v, slope_v = voltage(table, step.level, mean[SOC], (mean[R0] * step.current_a,))
+        ohmic_v = read(table, step.level, mean[SOC], R0_OHM) * step.current_a
+        innovation_v = step.voltage_v - base_v - mean[V1] - mean[V2]
+        gradient = (slope_v, 1.0, 1.0, ohmic_v, 0.0, 0.0, 0.0)
+        kalman.update(belief, gradient, innovation_v, tuning.voltage_variance / step.weight_s)
+        _keep_physical(belief)
+
+
+@inlined
+def _add_walk(step: Step, tuning: Tuning, belief: Gaussian, size: int) -> None:
+    for state in range(size):
+        belief.covariance[state, state] += tuning.walk[state] * step.step_s
+    if size > CAPACITY:
+        belief.covariance[CAPACITY, CAPACITY] += tuning.wear_variance * abs(step.soc_change)
+    # Factors that no load has shown for weeks would otherwise spread to negative values.
+    for factor in range(R0, CAPACITY):
+        if belief.covariance[factor, factor] > FACTOR_STD**2:
+            belief.covariance[factor, factor] -= tuning.walk[factor] * step.step_s
+
+
+@inlined
+def _keep_physical(belief: Gaussian) -> None:
+    for factor in range(R0, SIZE):
+        belief.mean[factor] = min(max(belief.mean[factor], LEAST_FACTOR), MOST_FACTOR)
+
+
+@kernel
+def _extended(
+    steps: Steps, table: Floats, tuning: Tuning, belief: Gaussian, jacobian: Floats, track: Floats
+) -> None:
+    for row in range(len(steps)):
+        extended_step(steps[row], table, tuning, belief, jacobian, SIZE)
+        track[row, SOC], track[row, VARIANCE] = belief.mean[SOC], belief.covariance[SOC, SOC]
+
+
+@kernel
+def _unscented(
+    steps: Steps, table: Floats, tuning: Tuning, belief: Gaussian, track: Floats
+) -> None:
+    points = belief.points
+    for row in range(len(steps)):
+        step = steps[row]
+        circuit = circuit_at(table, step, belief.mean[SOC])
+        kalman.draw_points(belief, SIZE)
+        for p in range(2 * SIZE + 1):
+            kept = np.exp(-circuit.periods1 / max(points[p, R1] * points[p, C1], LEAST_FACTOR**2))
+            settled_v = points[p, R1] * circuit.r1_ohm * step.mean_a
+            points[p, SOC] += step.soc_change / max(points[p, CAPACITY], LEAST_FACTOR)
+            points[p, V1] = kept * points[p, V1] + (1 - kept) * settled_v
+            points[p, V2] = circuit.kept2 * points[p, V2] + circuit.driven2_v
+        kalman.gather_points(belief, SIZE)
+        _add_walk(step, tuning, belief, SIZE)
+        if step.weight_s > 0:
+            kalman.draw_points(belief, SIZE)
+            for p in range(2 * SIZE + 1):
+                ohmic_a = points[p, R0] * step.current_a
+                base_v = voltage(table, step.level, points[p, SOC], (ohmic_a,))[0]
+                belief.outputs[p] = base_v + points[p, V1] + points[p, V2]
+            noise = tuning.voltage_variance / step.weight_s
+            kalman.update_from_points(belief, step.voltage_v, noise, SIZE)
+            _keep_physical(belief)
+        track[row, SOC], track[row, VARIANCE] = belief.mean[SOC], belief.covariance[SOC, SOC]
+
+
+def learn(training: Sequence[TrainingLog], spec: CellSpec, model: CellModel) -> Parameters:
+    """Three resistances by SOC and temperature, and two time constants per temperature."""
+    taus_s = np.array(FAST_TAUS_S + SLOW_TAUS_S)
+
+    def bank(steps: Steps) -> Floats:
+        return np.column_stack([steps["current_a"], *(lowpassed(steps, tau) for tau in taus_s)])
+
+    fast, slow = np.split(1 + np.arange(len(taus_s)), [len(FAST_TAUS_S)])
+    choices = np.array(list(product([0], fast, slow)))
+    sums = normal_equations(Sample.of(training, spec, model), bank, np.ones(1 + len(taus_s), bool))
+    best, ohm = best_throughout(*solve(sums, choices))
+    return stored(
+        **dict(zip(CHANNELS, np.moveaxis(ohm, -1, 0), strict=False)),
+        tau1_s=taus_s[choices[best, 1, None] - 1],
+        tau2_s=taus_s[choices[best, 2, None] - 1],
+    )
+
+
+JOINT_EKF = JointEkf.method(
+    "joint-ekf",
+    "SOC, resistances and capacity in one extended filter: the usual way to SOH on a BMS.",
+    "meng",
+    learn,
+)
+JOINT_UKF = JointUkf.method(
+    "joint-ukf",
+    "As joint-ekf with sigma points, at several times the cost.",
+    "meng",
+    learn,
+)
