@@ -79,13 +79,11 @@ def sql(
     parameters: Sequence[Any] | Mapping[str, Any] | None = None,
 ) -> pl.DataFrame:
     """The result of a read-only query, with `parameters` bound to its `?` or `$name` marks."""
-    import polars as pl
-
     from warehouse.project import Project
     from warehouse.query import querying
 
-    with querying(Project.open(directory), query, parameters) as result:
-        return pl.DataFrame(result.to_arrow_table())
+    with querying(Project.open(directory), query) as connection:
+        return connection.sql(query, params=parameters).pl()
 
 
 def load_cell(

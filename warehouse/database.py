@@ -19,7 +19,7 @@ from duckdb import DuckDBPyRelation as Relation
 from schemas.errors import FleetgaugeError
 from warehouse.lake.catalog import Catalog
 from warehouse.project import Project
-from warehouse.store import Store, replacing
+from warehouse.store import Store, remove_drafts, replacing
 
 # Long enough for a script's short write, and for a night's publishing when one only reads.
 WRITER_PATIENCE_S, READER_PATIENCE_S = 3.0, 15.0
@@ -97,8 +97,7 @@ def writing(project: Project, patience_s: float = WRITER_PATIENCE_S) -> Iterator
     file's place; the reader keeps what it had until it connects again.
     """
     path = project.database_path.resolve()
-    for stale in path.parent.glob(f".{path.name}.*.tmp*"):
-        stale.unlink()
+    remove_drafts(path)
     log = path.with_name(f"{path.name}.wal")
     if not path.exists():
         log.unlink(missing_ok=True)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import glob
 import os
 import uuid
 from collections.abc import Callable, Iterable, Iterator
@@ -134,6 +135,7 @@ class Store:
 def replacing(path: Path) -> Iterator[Path]:
     """A draft to write, which takes the place of `path` in one step if all goes well."""
     path.parent.mkdir(parents=True, exist_ok=True)
+    remove_drafts(path)
     draft = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.tmp")
     try:
         yield draft
@@ -143,6 +145,12 @@ def replacing(path: Path) -> Iterator[Path]:
             _flush(path.parent, os.O_RDONLY)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def remove_drafts(path: Path) -> None:
+    """Delete what killed runs left of their attempts to replace `path`."""
+    for abandoned in path.parent.glob(f".{glob.escape(path.name)}.*.tmp*"):
+        abandoned.unlink(missing_ok=True)
 
 
 def _flush(path: Path, mode: int) -> None:

@@ -155,7 +155,7 @@ def _estimate_chunk(
     windows = identify_windows(log, model.cell.capacity_ah)
     times = {"start_time": time_us[windows.start_row], "end_time": time_us[windows.end_row]}
     rows.add_arrays("ecm_windows", labels, vars(windows) | times)
-    usage = daily_usage(log, track, model.cell.capacity_ah)
+    usage = daily_usage(log, track, spec.rated_capacity_ah)
     for table, records in (("soh", estimate.health), ("usage_daily", usage)):
         for record in records:
             rows.add_row(table, vars(record) | labels | {"date": record.day})

@@ -24,5 +24,5 @@ def command(
     from warehouse.project import Project
     from warehouse.query import querying
 
-    with querying(Project.open(directory), query) as result:
-        PRINTERS[output](result)
+    with querying(Project.open(directory), query) as connection:
+        PRINTERS[output](connection.execute(query))

@@ -1,0 +1,184 @@
+"""The flows on real servers, all started here on loopback: Prefect's, Dask's and moto's S3."""
+
+import re
+import shutil
+import signal
+import socket
+import subprocess
+import sys
+from contextlib import ExitStack, suppress
+from pathlib import Path
+
+import httpx
+import psutil
+import pytest
+from distributed import Client
+
+from tests.flows.projects import (
+    CELLS,
+    RESULT_TABLES,
+    assert_same_results,
+    deliver_days,
+    edit_settings,
+    new_project,
+    refresh,
+    value,
+)
+from tests.flows.running import background, eventually, fleetgauge, fleetgauge_process
+
+QUIET = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+COMMAND = ("-m", "flows.cli")
+# The first worker to stage a cell's rows is killed as it does so.
+FATAL_PRELOAD = """
+import os, signal
+from warehouse.store import Store
+real = Store.write
+def write(store, name, content):
+    real(store, name, content)
+    if "/soc-" in name and not os.path.exists({marker!r}):
+        open({marker!r}, "w").close()
+        os.kill(os.getpid(), signal.SIGKILL)
+Store.write = write
+"""
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        return listener.getsockname()[1]
+
+
+def is_listening(port):
+    with suppress(OSError), socket.create_connection(("127.0.0.1", port)):
+        return True
+
+
+@pytest.fixture(scope="module")
+def two_nights(first_night, tmp_path_factory):
+    project = shutil.copytree(first_night, tmp_path_factory.mktemp("two-nights") / "project")
+    deliver_days(project, 1)
+    refresh(project)
+    return project
+
+
+@pytest.fixture(scope="module")
+def served(first_night, tmp_path_factory, prefect_environment):
+    """`fleetgauge serve` on a project with a night waiting. Gives it and the server's API."""
+    project = shutil.copytree(first_night, tmp_path_factory.mktemp("served") / "project")
+    deliver_days(project, 1)
+    arguments = (*COMMAND, "serve", "--cron", "0 2 29 2 *", "--dir", project)
+    environment = prefect_environment | {"PREFECT_RUNNER_POLL_FREQUENCY": "1"}
+    with background(*arguments, env=environment, stderr=subprocess.PIPE) as process:
+        url = re.search(r"http://127\.0\.0\.1:\d+", process.stderr.readline())[0]
+        with httpx.Client(base_url=f"{url}/api", trust_env=False, timeout=60) as api:
+            yield project, api
+        servers = psutil.Process(process.pid).children()
+        process.send_signal(signal.SIGINT)
+        assert "Traceback" not in process.communicate(timeout=60)[1]
+        assert not psutil.wait_procs(servers, timeout=30)[1]
+
+
+@pytest.fixture
+def own_server(served, prefect_environment):
+    """The environment of a user who has a Prefect server."""
+    return prefect_environment | {"PREFECT_API_URL": str(served[1].base_url).rstrip("/")}
+
+
+def test_the_default_engine_needs_no_server_and_says_little(
+    project, two_nights, prefect_environment
+):
+    deliver_days(project, 1)
+    outcome = fleetgauge_process("refresh", "--dir", project, environment=prefect_environment)
+    assert (outcome.status, outcome.err) == (0, "")
+    assert len(outcome.out.splitlines()) <= 6
+    assert value(project, "SELECT last(engine ORDER BY run_id) FROM runs") == "local"
+    assert_same_results(project, two_nights)
+
+
+def test_a_served_deployment_refreshes_and_leaves_its_summary(served, two_nights):
+    project, api = served
+    (deployment,) = eventually(lambda: api.post("/deployments/filter").json(), "the deployment")
+    assert deployment["schedules"][0]["schedule"]["cron"] == "0 2 29 2 *"
+    run = api.post(f"/deployments/{deployment['id']}/create_flow_run", json={}).json()
+
+    def final_state():
+        state = api.get(f"/flow_runs/{run['id']}").json()["state"]
+        return state if state["type"] in ("COMPLETED", "FAILED", "CRASHED") else None
+
+    assert eventually(final_state, "the run")["type"] == "COMPLETED"
+    assert_same_results(project, two_nights)
+    own = {"flow_runs": {"id": {"any_": [run["id"]]}}}
+    (artifact,) = api.post("/artifacts/filter", json=own).json()
+    assert f"Estimated {CELLS} cells" in artifact["data"]
+    eventually(lambda: api.post("/task_runs/filter", json=own).json(), "the run's tasks")
+
+
+def test_the_deployment_file_registers_the_refresh_flow(served, own_server, tmp_path):
+    _, api = served
+    shutil.copy(Path(__file__).parents[2] / "prefect.yaml", tmp_path)
+    api.post("/work_pools/", json={"name": "fleetgauge", "type": "process"}).raise_for_status()
+    deploy = [sys.executable, "-m", "prefect", "--no-prompt", "deploy", "--all"]
+    subprocess.run(deploy, cwd=tmp_path, env=own_server, check=True, stdout=subprocess.DEVNULL)
+    deployment = api.get("/deployments/name/fleetgauge-refresh/nightly").json()
+    api.delete(f"/deployments/{deployment['id']}")
+    assert set(deployment["parameters"]) <= set(
+        deployment["parameter_openapi_schema"]["properties"]
+    )
+
+
+def test_a_dask_cluster_of_its_own_gives_the_same_tables(project, two_nights, own_server):
+    deliver_days(project, 1)
+    edit_settings(project, "sources", "workers = 1\nsources")
+    outcome = fleetgauge_process(
+        "refresh", "--dir", project, "--engine", "dask", environment=own_server
+    )
+    assert (outcome.status, outcome.err) == (0, "")
+    assert_same_results(project, two_nights)
+
+
+def test_dask_on_s3_survives_a_killed_worker(first_night, own_server, tmp_path):
+    s3_port, dask_port, marker = free_port(), free_port(), tmp_path / "killed"
+    endpoint, scheduler = f"http://127.0.0.1:{s3_port}", f"tcp://127.0.0.1:{dask_port}"
+    environment = own_server | {
+        "AWS_ENDPOINT_URL": endpoint,
+        "AWS_ACCESS_KEY_ID": "testing",
+        "AWS_SECRET_ACCESS_KEY": "testing",
+        "AWS_DEFAULT_REGION": "us-east-1",
+        "AWS_EC2_METADATA_DISABLED": "true",
+        "AWS_CONFIG_FILE": str(tmp_path / "none"),
+        "NO_PROXY": "127.0.0.1",
+    }
+    head = 'sources = ["s3://fleet/in"]\nlake = "s3://fleet/lake"\nstaging = "s3://fleet/staging"'
+    project = new_project(tmp_path / "project", head)
+    (tmp_path / "fatal.py").write_text(FATAL_PRELOAD.format(marker=str(marker)))
+    dask = ("-m", "dask")
+    loopback = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
+    worker = (*dask, "worker", scheduler, *loopback, "--nthreads", 1, "--no-nanny")
+    with ExitStack() as stack:
+        *_, first, second = (
+            stack.enter_context(background(*arguments, env=environment, cwd=tmp_path, **QUIET))
+            for arguments in (
+                ("-m", "moto.server", "-H", "127.0.0.1", "-p", s3_port),
+                (*dask, "scheduler", *loopback, "--port", dask_port),
+                *[(*worker, "--preload", tmp_path / "fatal.py")] * 2,
+            )
+        )
+        eventually(lambda: is_listening(s3_port) and is_listening(dask_port), "the servers")
+        with Client(scheduler, set_as_default=False) as client:
+            client.wait_for_workers(2, 120)
+        with httpx.Client(base_url=endpoint, trust_env=False) as s3:
+            s3.put("/fleet").raise_for_status()
+            day = (first_night / "incoming" / "day-0.parquet").read_bytes()
+            s3.put("/fleet/in/day-0.parquet", content=day).raise_for_status()
+
+        def run(*arguments):
+            outcome = fleetgauge_process(*arguments, "--dir", project, environment=environment)
+            assert (outcome.status, outcome.err) == (0, "")
+            return outcome.out
+
+        run("refresh", "--engine", "dask", "--scheduler", scheduler)
+        assert {first.poll(), second.poll()} == {None, -signal.SIGKILL}
+        query = ("sql", "SELECT count(*), max(voltage_v) FROM telemetry", "--format", "csv")
+        assert run(*query) == fleetgauge(*query, "--dir", first_night).out
+        assert "Estimated 0 cells" in run("refresh", "--engine", "inline")
+    assert not (project / "lake").exists()
+    assert_same_results(project, first_night, set(RESULT_TABLES) - {"telemetry"})
