@@ -82,6 +82,8 @@ class Checker:
         micros, current_a, voltage_v = (
             (column if own is None else column[own]).to_numpy() for column in columns
         )
+        if self.plan.clock.wall is None and self._wants("time"):
+            physics.check_restarts(cell, micros * 1e-6, voltage_v)
         order = (
             np.argsort(micros, kind="stable") if (micros[1:] < micros[:-1]).any() else slice(None)
         )

@@ -69,7 +69,7 @@ class ClockPlan:
         values = self.wall_values(batch)
         if values.dtype.is_temporal():
             is_utc = getattr(values.dtype, "time_zone", None) is not None
-            moment = values.dt.epoch("us").cast(dates.NAIVE).alias("moment")
+            moment = dates.printable(values.dt.epoch("us")).alias("moment")
             return moment.to_frame().with_columns(is_utc=pl.lit(is_utc))
         if mapping.time_format:
             return dates.parse_with_format(values, mapping.time_format, mapping.year)

@@ -68,9 +68,13 @@ def parse_counts(values: pl.Series, unit: str) -> pl.DataFrame:
         micros = values // (_TICKS_PER_SECOND[unit] // 10**6)
     else:
         micros = (values.cast(pl.Float64) * (1e6 / _TICKS_PER_SECOND[unit])).round()
-    # Far beyond any valid time, yet within what a date can be printed for.
-    micros = micros.cast(pl.Int64, strict=False).clip(-(10**16), 10**17)
-    return _moments(micros.cast(NAIVE), is_utc=unit not in _DAY_ZERO)
+    moment = printable(micros.cast(pl.Int64, strict=False))
+    return _moments(moment, is_utc=unit not in _DAY_ZERO)
+
+
+def printable(micros: pl.Series) -> pl.Series:
+    """Naive moments. Wild ones stay far from any valid time, but within what a date can show."""
+    return micros.clip(-(10**16), 10**17).cast(NAIVE)
 
 
 def count_unit(typical: float, day_numbers: bool) -> str | None:

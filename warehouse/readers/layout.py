@@ -82,7 +82,9 @@ def unrecognised(headers: Sequence[str], mapping: Mapping) -> Refusal:
         for quantity in _HINTS
         if quantity in guess or quantity in ("timestamp", "current", "voltage")
     ]
-    cause = f"no time, current and voltage are recognised among its columns ({shown})"
+    lacking = [name for name in ("timestamp", "current", "voltage") if name not in guess]
+    cause = f"its columns ({shown}) are not recognised"
+    cause += f", and none seems to be a {' or a '.join(lacking)}" if lacking else ""
     several_voltages = sum(bool(re.search(r"(?i)(v|volt|cell)\D*\d", name)) for name in headers) > 1
     if several_voltages and "current" in guess and "voltage" not in guess:
         keys[2] = 'cell_voltages = "...*"'

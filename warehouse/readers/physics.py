@@ -132,6 +132,26 @@ def check_sampling(log: Log, is_undated: bool) -> None:
         )
 
 
+def check_restarts(cell: str, time_s: Floats, voltage_v: Floats) -> None:
+    """Refuse an elapsed time, in the file's order, that starts again with other readings."""
+    edges = [0, *(np.flatnonzero(np.diff(time_s) < 0)[:100] + 1), len(time_s)]
+    for start, turn, stop in zip(edges, edges[1:], edges[2:], strict=False):
+        if min(turn - start, stop - turn) < 2 * FEWEST_ROWS or len(edges) > len(time_s) / 8:
+            continue
+        before, after = slice(start, turn), slice(turn, stop)
+        overlaps = (time_s[after] > time_s[start]) & (time_s[after] < time_s[turn - 1])
+        earlier_v = np.interp(time_s[after], time_s[before], voltage_v[before])
+        differs = np.sum(overlaps & (earlier_v != voltage_v[after])) >= FEWEST_ROWS
+        passes_midnight = 0 < (time_s[turn] - time_s[turn - 1] + 86_400) < _LONGEST_STEP_S
+        if differs or passes_midnight:
+            raise Refusal(
+                f"the elapsed time of cell {cell!r} starts again after {turn:,} rows, so it is "
+                "the time within a step or a day, or the file holds several tests",
+                "Split the file, or name a column that runs on with {keys}",
+                'columns.elapsed = "..."',
+            )
+
+
 def check_charge(log: Log) -> None:
     """Refuse a log whose time and current together move far more or less than the cell holds."""
     if log.cell_type is None:

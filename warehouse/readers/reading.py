@@ -74,6 +74,8 @@ def _nothing_valid(rejected: int, example: dict[str, str | None]) -> Refusal:
     reason = example.pop("reason") or ""
     values = ", ".join(f"{name} {text[:40]!r}" for name, text in example.items() if text)
     cause = f"none of its {rejected:,} rows is valid; the first ({values}) fails as {reason}"
+    if reason.startswith("cell_id"):
+        return Refusal(cause, "Fill its cell column, or set {keys}", 'cell_id = "..."')
     if reason.startswith("timestamp"):
         return Refusal(cause, "Describe its times, as in {keys}", 'time_format = "%d/%m/%Y %H:%M"')
     return Refusal(cause, "Run fleetgauge inspect on it, and give it a mapping in fleet.toml")

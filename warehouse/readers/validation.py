@@ -8,6 +8,7 @@ import polars as pl
 from schemas.settings import CellType, Settings
 from schemas.telemetry import DTYPES, OPTIONAL, RANGES, telemetry_schema
 from warehouse.readers.conversion import NO_READING, Draft, count_by_cell
+from warehouse.readers.dates import printable
 from warehouse.readers.numbers import as_text
 from warehouse.readers.records import Chunk, QualityCount
 
@@ -106,8 +107,11 @@ def _schema_faults(draft: Draft) -> dict[str, pl.Series]:
     """The rows that fail the pandera schema, by rule."""
     from pandera.errors import SchemaErrors
 
+    moments = printable(draft.rows["timestamp"].to_physical()).dt.replace_time_zone("UTC")
+    if draft.raw["timestamp"].dtype == pl.Datetime:
+        draft.raw["timestamp"] = printable(draft.raw["timestamp"].dt.epoch("us"))
     # pandera lets NaN pass in a nullable column.
-    draft.rows = draft.rows.with_columns(pl.col(pl.Float64).fill_nan(None))
+    draft.rows = draft.rows.with_columns(moments, pl.col(pl.Float64).fill_nan(None))
     failed: dict[str, pl.Series] = {}
     try:
         telemetry_schema().validate(draft.rows, lazy=True)
@@ -123,13 +127,18 @@ def _schema_faults(draft: Draft) -> dict[str, pl.Series]:
         else:
             is_absent = values.is_null() & failed.get(name, False)
         if is_absent.any():
-            text = as_text(draft.raw.get(name, values)).str.strip_chars().str.to_lowercase()
-            is_blank = text.is_in(NO_READING).fill_null(True)
+            is_blank = _is_blank(draft.raw.get(name, values))
             faults[f"{label}_missing"] = is_absent & is_blank
             faults[f"{label}_unreadable"] = is_absent & ~is_blank
         if name in failed:
             faults[f"{label}_out_of_range"] = failed[name] & values.is_not_null()
     return {rule: rows for rule, rows in faults.items() if rows.any()}
+
+
+def _is_blank(raw: pl.Series) -> pl.Series:
+    if raw.dtype == pl.String:
+        return raw.str.strip_chars().str.to_lowercase().is_in(NO_READING).fill_null(True)
+    return raw.is_nan().fill_null(True) if raw.dtype.is_float() else raw.is_null()
 
 
 def _outside_cell_type(rows: pl.DataFrame, settings: Settings) -> pl.Series | None:

@@ -38,6 +38,7 @@ FILES = {
     "a.csv": as_csv(LOG).encode(),
     "b.csv": as_csv(LOG, "%d.%m.%Y %H:%M:%S", separator=";", decimal_comma=True).encode("utf-16"),
     "a.parquet": written(LOG.write_parquet),
+    "b.parquet": written(lambda buffer: LOG.write_parquet(buffer, compression="uncompressed")),
     "a.csv.gz": gzip.compress(as_csv(LOG).encode(), mtime=0),
     "a.zip": written(zipped),
     "a.xlsx": written(LOG.with_columns(pl.col("timestamp").dt.replace_time_zone(None)).write_excel),

@@ -42,6 +42,12 @@ def test_a_real_pulse_and_a_constant_voltage_charge_are_no_faults():
     assert find_faults(changed("voltage_v", 500, 700, 4.2, taper)).is_empty()
 
 
+def test_a_time_beyond_any_calendar_is_quarantined(tmp_path):
+    log = changed("timestamp", 7, 7, pl.lit(2**62).cast(LOG["timestamp"].dtype))
+    reading = read(save(tmp_path / "a.parquet", log))
+    assert reading.counts == {("timestamp_out_of_range", "quarantined"): 1}
+
+
 def test_backward_rows_are_counted_for_each_cell():
     rows = pl.concat([LOG[5:10], drive(5, cell="a"), LOG[:5]])
     assert [(count.cell_id, count.row_count) for count in count_backward(rows)] == [("c", 1)]

@@ -72,7 +72,7 @@ LAYOUTS = {
         },
     ),
     "biologic with a start": (
-        "EC-Lab ASCII FILE\nNb header lines : 4\nAcquisition started on : 05/14/2024 23:50:00.000\n",
+        "EC-Lab ASCII FILE\nAcquisition started on : 05/14/2024 23:50:00.000\n",
         {"mode": 1, "time/s": SECONDS, "Ewe/V": VOLTS, "<I>/mA": AMPS * 1000},
     ),
     "basytec in hours": (

@@ -62,6 +62,18 @@ def test_a_misreading_is_refused_with_its_fix(tmp_path, name):
         read(save(tmp_path / "a.parquet", log))
 
 
+def test_an_elapsed_time_that_restarts_is_refused_but_a_repeated_export_is_not(tmp_path):
+    first, second = (
+        drive(seed=seed).select(AMPS, VOLTS, time_s=(TIME - START).dt.total_seconds())
+        for seed in (0, 1)
+    )
+    assert read(save(tmp_path / "a.csv", pl.concat([first, first]))).rows.height == 240
+    time_of_day = LOG.select(AMPS, VOLTS, time=TIME.dt.strftime("%H:%M:%S"))
+    for log in (pl.concat([first, second]), time_of_day):
+        with pytest.raises(SourceError, match="starts again"):
+            read(save(tmp_path / "a.csv", log))
+
+
 def test_a_cell_is_refused_where_its_type_is_a_pack(tmp_path):
     with pytest.raises(SourceError, match="series = 1"):
         read(save(tmp_path / "a.parquet", LOG), types=cell_type(series=96))

@@ -25,7 +25,7 @@ SAVED = {
     "header in words": "Cell ID, TimeStamp ,CURRENT (A),Voltage [V],Temperature / °C\n" + BODY,
     "title": "sep=,\nBench 3, May\n\n" + TEXT,
     "units row": f"{HEADER}\n,UTC,A,V,°C\n{BODY}",
-    "units only in their row": f"cell_id,timestamp,current,voltage,temperature\n,,[A],[V],[C]\n{BODY}",
+    "units only below": f"cell_id,timestamp,current,voltage,temperature\n,,[A],[V],[C]\n{BODY}",
     "empty rows": TEXT.replace("\n", "\n\n,,,,\n"),
     "two exports joined": as_csv(LOG[:50]) + as_csv(LOG[50:]),
     "trailing separators": TEXT.replace("\n", ",\n"),

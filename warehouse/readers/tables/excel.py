@@ -81,7 +81,13 @@ def _sheets(path: Path, wanted: str | None) -> Iterator[tuple[str, pl.DataFrame]
             raise Refusal(cause, "Correct the mapping in fleet.toml")
         for name in names:
             yield name, workbook.load_sheet(name, header_row=None, dtypes="string").to_polars()
-    except (fastexcel.FastExcelError, zipfile.BadZipFile, zlib.error, RuntimeError) as error:
+    except (
+        fastexcel.FastExcelError,
+        zipfile.BadZipFile,
+        zlib.error,
+        RuntimeError,
+        EOFError,
+    ) as error:
         raise damaged("workbook", error) from None
 
 
@@ -91,6 +97,8 @@ def _enforce_dimensions(path: Path) -> None:
         for name in archive.namelist():
             if not name.startswith("xl/worksheets/"):
                 continue
+            if archive.getinfo(name).header_offset < 0:
+                raise zipfile.BadZipFile("its index points outside the file")
             with archive.open(name) as sheet:
                 extent = _DIMENSION.search(sheet.read(4096))
             if extent:
