@@ -168,9 +168,7 @@ def nights(bench: Bench, cells: int) -> None:
     walls = [cost.wall_s for cost in costs]
     print(f"night 2           {costs[1]}")
     print(f"night 30          {costs[29]}: {walls[29] / walls[1]:.2f} x night 2 (at most 1.3)")
-    print(
-        f"medians           {np.median(walls[1:6]):.1f} s (2-6), {np.median(walls[25:]):.1f} s (26-30)"
-    )
+    print(f"nights 26-30      {np.median(walls[25:]) / np.median(walls[1:6]):.2f} x nights 2-6")
 
 
 def growth(bench: Bench, cells: int) -> None:

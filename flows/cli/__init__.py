@@ -1,5 +1,6 @@
 """The `fleetgauge` command. Each module of `flows.cli.commands` is one subcommand."""
 
+import gc
 import os
 import pkgutil
 import sys
@@ -11,6 +12,7 @@ import typer
 
 from flows.cli import commands
 from flows.cli.frame import FAILED, INTERRUPTED, WRONG_USAGE, say
+from flows.engines import RARE_COLLECTION
 from flows.explain import explain
 from schemas.errors import UsageError
 
@@ -22,6 +24,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     """Run one command and exit with its status."""
     # The matrices are tiny, and the cores are already shared out among batches of cells.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(RARE_COLLECTION)
     try:
         build_app()(args=arguments, prog_name="fleetgauge")
     except KeyboardInterrupt:

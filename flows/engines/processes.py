@@ -1,5 +1,6 @@
 """Worker processes on this machine, for the work that Python's lock would serialise."""
 
+import gc
 import os
 import signal
 import threading
@@ -9,13 +10,15 @@ from typing import Any
 
 import loky
 
-from flows.engines import Work
+from flows.engines import RARE_COLLECTION, Work
 from schemas.errors import FleetgaugeError
 
 # Each worker has one core, so its libraries must not each start a thread for every core.
 ONE_THREAD = dict.fromkeys(
     ("POLARS_MAX_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"
 )
+# By default glibc hands each large array back to the system, and the next is faulted in anew.
+_KEEP_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(32 * 2**20), "MALLOC_TRIM_THRESHOLD_": str(2**27)}
 
 
 def usable_cores() -> int:
@@ -61,7 +64,10 @@ class Processes:
                 raise FleetgaugeError("the run was stopped")
             if self._pool is None or self._pool is broken:
                 self._pool = loky.ProcessPoolExecutor(
-                    self._workers, initializer=_follow, initargs=(os.getpid(),), env=ONE_THREAD
+                    self._workers,
+                    initializer=_follow,
+                    initargs=(os.getpid(),),
+                    env=ONE_THREAD | _KEEP_MEMORY,
                 )
             return self._pool
 
@@ -74,6 +80,7 @@ def _follow(parent: int) -> None:
             time.sleep(0.2)
         os._exit(1)
 
+    gc.set_threshold(RARE_COLLECTION)
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     if os.name == "posix":
         threading.Thread(target=watch, daemon=True).start()
