@@ -4,6 +4,7 @@ import gc
 import os
 import pkgutil
 import sys
+import warnings
 from collections.abc import Sequence
 from importlib import import_module, metadata
 from typing import Annotated
@@ -25,12 +26,15 @@ def main(arguments: Sequence[str] | None = None) -> None:
     # The matrices are tiny, and the cores are already shared out among batches of cells.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     gc.set_threshold(RARE_COLLECTION)
+    debugging = os.environ.get("FLEETGAUGE_DEBUG")
     try:
-        build_app()(args=arguments, prog_name="fleetgauge")
+        # Libraries' warnings speak to programmers. What a user must know is in the summary.
+        with warnings.catch_warnings(action="default" if debugging else "ignore"):
+            build_app()(args=arguments, prog_name="fleetgauge")
     except KeyboardInterrupt:
         sys.exit(INTERRUPTED)
     except Exception as error:
-        if os.environ.get("FLEETGAUGE_DEBUG"):
+        if debugging:
             raise
         say(f"Error: {explain(error)}", style="red")
         sys.exit(WRONG_USAGE if isinstance(error, UsageError) else FAILED)

@@ -61,9 +61,11 @@ def refresh(
 
 def start(request: Request, directory: str, engine: str, scheduler: str | None) -> RunSummary:
     """Run the flow that a request is for."""
-    chosen: Flow = {Ingest: ingest, Backfill: backfill_ocv, Refresh: refresh}[type(request)]
+    by_kind: dict[type, Flow] = {Ingest: ingest, Backfill: backfill_ocv, Refresh: refresh}
     try:
-        return chosen(directory, **asdict(request), engine=engine, scheduler=scheduler)
+        return by_kind[type(request)](
+            directory, **asdict(request), engine=engine, scheduler=scheduler
+        )
     except NothingDoneError as error:
         return error.args[1]
 

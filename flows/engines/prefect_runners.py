@@ -36,7 +36,7 @@ class LocalRunner(InlineRunner):
     engine = "local"
 
     def _in_threads(self, name: str, work: list[Work]) -> Iterator[Any]:
-        with ThreadPoolTaskRunner(max_workers=self.workers) as runner:
+        with ThreadPoolTaskRunner[Any](max_workers=self.workers) as runner:
             try:
                 yield from _as_tasks(runner, name, work)
             except BaseException:

@@ -5,6 +5,7 @@ import os
 import signal
 import threading
 import time
+import warnings
 from concurrent.futures.process import BrokenProcessPool
 from typing import Any
 
@@ -80,6 +81,7 @@ def _follow(parent: int) -> None:
             time.sleep(0.2)
         os._exit(1)
 
+    warnings.simplefilter("ignore")
     gc.set_threshold(RARE_COLLECTION)
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     if os.name == "posix":

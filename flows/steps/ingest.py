@@ -53,8 +53,12 @@ def _new_files(run: Run, request: Ingest, catalog: Catalog, first_id: int) -> li
     for row in catalog.sources.sort("source_id").iter_rows(named=True):
         # A file keeps the --cell that it was given, when it is found again without one.
         last[row["source"], row["given_cell"]] = last[row["source"], None] = row
-    ours = (project.lake.url(""), project.staging.url(""), str(project.database_path))
-    ours += (str(project.directory / SETTINGS_FILE),)
+    ours = (
+        project.lake.url(""),
+        project.staging.url(""),
+        str(project.database_path),
+        str(project.directory / SETTINGS_FILE),
+    )
     found = find_sources(request.paths, Path(request.base))
     # Oldest first, so that where two files disagree the newer one wins.
     found.sort(key=lambda own: int(own.modified) if own.modified.isdecimal() else 0)

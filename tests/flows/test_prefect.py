@@ -32,8 +32,7 @@ COMMAND = ("-m", "flows.cli")
 FATAL_PRELOAD = """
 import os, signal
 from warehouse.store import Store
-real = Store.write
-def write(store, name, content):
+def write(store, name, content, real=Store.write):
     real(store, name, content)
     if "/soc-" in name and not os.path.exists({marker!r}):
         open({marker!r}, "w").close()
@@ -88,7 +87,7 @@ def test_the_default_engine_needs_no_server_and_says_little(
 ):
     deliver_days(project, 1)
     outcome = fleetgauge_process("refresh", "--dir", project, environment=prefect_environment)
-    assert (outcome.status, outcome.err) == (0, "")
+    assert (outcome.status, outcome.err) == (0, ""), outcome.err
     assert len(outcome.out.splitlines()) <= 6
     assert value(project, "SELECT last(engine ORDER BY run_id) FROM runs") == "local"
     assert_same_results(project, two_nights)
@@ -131,7 +130,7 @@ def test_a_dask_cluster_of_its_own_gives_the_same_tables(project, two_nights, ow
     outcome = fleetgauge_process(
         "refresh", "--dir", project, "--engine", "dask", environment=own_server
     )
-    assert (outcome.status, outcome.err) == (0, "")
+    assert (outcome.status, outcome.err) == (0, ""), outcome.err
     assert_same_results(project, two_nights)
 
 
@@ -172,7 +171,7 @@ def test_dask_on_s3_survives_a_killed_worker(first_night, own_server, tmp_path):
 
         def run(*arguments):
             outcome = fleetgauge_process(*arguments, "--dir", project, environment=environment)
-            assert (outcome.status, outcome.err) == (0, "")
+            assert (outcome.status, outcome.err) == (0, ""), outcome.err
             return outcome.out
 
         run("refresh", "--engine", "dask", "--scheduler", scheduler)

@@ -6,6 +6,7 @@ import json
 import re
 import uuid
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import polars as pl
 
@@ -17,17 +18,19 @@ POINTER = "lake.json"
 
 # One reading of a source file. A higher source_id is newer.
 SOURCES = pl.Schema(
-    {
-        "source_id": pl.Int32,
-        "source": pl.String,
-        "given_cell": pl.String,
-        "size": pl.Int64,
-        "modified": pl.String,
-        "digest": pl.String,
-        "reading_key": pl.String,
-        "quarantine_files": pl.List(pl.String),
-        "run_id": pl.String,
-    }
+    dict[str, Any](
+        {
+            "source_id": pl.Int32,
+            "source": pl.String,
+            "given_cell": pl.String,
+            "size": pl.Int64,
+            "modified": pl.String,
+            "digest": pl.String,
+            "reading_key": pl.String,
+            "quarantine_files": pl.List(pl.String),
+            "run_id": pl.String,
+        }
+    )
 )
 # The time that a reading covers for each of its cells.
 SPANS = pl.Schema(
@@ -58,7 +61,7 @@ COUNTS = pl.Schema(
 )
 # Rows that a file lacks because their neighbours show them to be wrong. They are judged anew
 # whenever the file is, so their counts last only as long as it does.
-FAULTS = pl.Schema({**COUNTS, "file": pl.String})
+FAULTS = pl.Schema([*COUNTS.items(), ("file", pl.String())])
 
 _TABLES = {
     "sources": SOURCES,
