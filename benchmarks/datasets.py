@@ -85,3 +85,23 @@ def e2_ocv(data: Path, temperature_c: float = 25) -> tuple[Floats, Floats]:
     """Plett's OCV curve of the E2 cell from its slow test, as (soc, ocv_v)."""
     model = loadmat(data / "plett-e2" / "E2model.mat", simplify_cells=True)["model"]
     return model["SOC"], model["OCV0"] + temperature_c * model["OCVrel"]
+
+
+def e2_model(data: Path, temperature_c: int = 25) -> dict[str, float]:
+    """Plett's fitted circuit of the E2 cell, by his names: Q, eta, R0, R, RC, M, M0 and G."""
+    model = loadmat(data / "plett-e2" / "E2model.mat", simplify_cells=True)["model"]
+    place = list(model["temps"]).index(temperature_c)
+    names = [name.removesuffix("Param") for name in model if name.endswith("Param")]
+    return {name: float(model[f"{name}Param"][place]) for name in names}
+
+
+def pf_interleaved(data: Path, pattern: str, temperature_c: int = 25) -> Recording:
+    """Files of one test that share its charge counter, merged in order of time."""
+    paths = sorted((data / "panasonic-18650pf" / f"{temperature_c}degC").glob(pattern))
+    parts = [pf_file(path) for path in paths]
+    first_ah = [loadmat(path, simplify_cells=True)["meas"]["Ah"][0] for path in paths]
+    shifts = (np.array(first_ah) - max(first_ah)) / PF_SPEC.rated_capacity_ah
+    log = Telemetry.joined([part.log for part in parts])
+    soc = np.concatenate([part.soc + shift for part, shift in zip(parts, shifts, strict=True)])
+    _, order = np.unique(log.time_s, return_index=True)
+    return Recording(parts[0].name, log[order], soc[order])

@@ -11,7 +11,6 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d
 
 from estimation import cell_model as cm
 from estimation.cell_model import SOC_GRID, CellModel
@@ -162,7 +161,7 @@ def _useful_rows(log: Telemetry, capacity_ah: float) -> Integers:
     if len(log) > 1 and np.median(np.diff(log.time_s)) < FINEST_STEP_S / 2:
         rows = log.spaced_rows(FINEST_STEP_S)
     time_s, active = log.time_s[rows], np.abs(log.current_a[rows]) > ACTIVE_C_RATE * capacity_ah
-    active = maximum_filter1d(active, 2 * LEAD_ROWS + 1)
+    active = np.convolve(active, np.ones(LEAD_ROWS + 1))[LEAD_ROWS:] > 0
     return rows[time_s - np.maximum.accumulate(np.where(active, time_s, -np.inf)) < RELAXED_S]
 
 

@@ -26,7 +26,8 @@ NEGLIGIBLE_PIVOT = 1e-13
 
 def inlined(function: Function) -> Function:
     """Compile a small step into each kernel that calls it, where it is cached with the kernel."""
-    return cast(Function, numba.njit(forceinline=True, error_model="numpy")(function))
+    # No step allocates, so none need count references to its arrays, which costs more than it.
+    return cast(Function, numba.njit(forceinline=True, error_model="numpy", _nrt=False)(function))
 
 
 class Gaussian(NamedTuple):

@@ -19,7 +19,7 @@ from estimation.methods.identification import Sample, best_throughout, normal_eq
 from estimation.methods.interface import Job, Parameters, TrainingLog
 from estimation.methods.kalman import Gaussian, inlined
 from estimation.methods.observer import FILTER_SETTINGS, SOC, VARIANCE, Observer, Settings
-from estimation.methods.steps import Step, Steps, lowpassed
+from estimation.methods.steps import REST_C_RATE, Step, Steps, lowpassed
 from estimation.methods.tables import Table, read, stored, voltage
 from estimation.results import DayHealth, DivergedError, Status
 from estimation.telemetry import CellSpec, Floats, Telemetry
@@ -28,15 +28,17 @@ CHANNELS = ("r0_ohm", "r1_ohm", "r2_ohm", "tau1_s", "tau2_s")
 R0_OHM, R1_OHM, R2_OHM, TAU1, TAU2 = range(1, 6)
 SIZE = 7
 V1, V2, R0, R1, C1, CAPACITY = range(1, SIZE)
-# What is known of the capacity: its variance had today brought no data, and whether any day has.
-UNAIDED_VARIANCE, INFORMED = range(2)
+# What is known of the capacity: its variance had today brought no data, whether any day has, and
+# the widest span of SOC that was counted today.
+UNAIDED_VARIANCE, INFORMED, SPAN = range(3)
 
 FAST_TAUS_S, SLOW_TAUS_S = (3.0, 10.0, 30.0), (80.0, 250.0, 800.0)
 RC_STD_V = 0.005  # What may be left of a load that the log did not see.
 FACTOR_STD = 0.2  # How far a cell's circuit may lie from its type's.
 LEAST_FACTOR, MOST_FACTOR = 0.1, 10.0  # Keeps the circuit physical.
 LEAST_CAPACITY, MOST_CAPACITY = 0.15, 1.6  # Beyond these factors the filter has diverged.
-MEASURED_STD = 0.05  # A day is `measured` if its data alone fixes the capacity this well.
+# A day is `measured` if its data alone fixes the capacity this well, over this much SOC.
+MEASURED_STD, MEASURED_SPAN = 0.05, 0.1
 # A filter takes the circuit's error for white noise, which it is not. This share of the capacity
 # is added to its own figure.
 CAPACITY_FLOOR = 0.02
@@ -89,7 +91,7 @@ class JointEkf(Observer):
         for factor in (R0, R1, C1):
             self.belief.reset(factor, 1.0, FACTOR_STD**2)
         self.belief.reset(CAPACITY, 1.0, tracked * self.number("initial_capacity_std") ** 2)
-        self.evidence = np.array([self.belief.covariance[CAPACITY, CAPACITY], 0.0])
+        self.evidence = np.array([self.belief.covariance[CAPACITY, CAPACITY], 0.0, 0.0])
         self.memory = [self.belief.mean, self.belief.covariance, self.evidence]
 
     def capacity(self) -> tuple[Gaussian, int]:
@@ -107,7 +109,10 @@ class JointEkf(Observer):
             self.evidence[UNAIDED_VARIANCE] += aged
 
     def advance(self, log: Telemetry, steps: Steps, track: Floats) -> None:
+        # On a parked cell, a sensor's offset would read as an ever larger capacity.
+        steps["soc_change"] *= np.abs(steps["mean_a"]) > REST_C_RATE * self.job.model.capacity_ah
         self.run_kernel(steps, self.table.covering(steps), track)
+        self.evidence[SPAN] = max(self.evidence[SPAN], np.ptp(np.cumsum(steps["soc_change"])))
         self.evidence[UNAIDED_VARIANCE] += (
             self.tuning.walk[CAPACITY] * steps["step_s"].sum()
             + self.tuning.wear_variance * np.abs(steps["soc_change"]).sum()
@@ -127,9 +132,9 @@ class JointEkf(Observer):
         information = 1 / variance - 1 / self.evidence[UNAIDED_VARIANCE] if variance else 0.0
         informed = self.evidence[INFORMED] or (information > 0 and variance < MEASURED_STD**2)
         status: Status = "carried" if informed else "prior"
-        if information > MEASURED_STD**-2:
+        if information > MEASURED_STD**-2 and self.evidence[SPAN] > MEASURED_SPAN:
             status = "measured"
-        self.evidence[:] = variance, status != "prior"
+        self.evidence[:] = variance, status != "prior", 0.0
         model = self.job.model
         capacity_ah = float(factor * model.capacity_ah)
         std = np.sqrt(variance + CAPACITY_FLOOR**2 + (factor * model.scale_std) ** 2)

@@ -62,7 +62,7 @@ class Observer(ABC):
     @classmethod
     def estimate(cls, job: Job) -> Estimate:
         """Run through the log once, forwards."""
-        return cls(job)._run()
+        return cls(job).run()
 
     @abstractmethod
     def restart(self, soc: float, variance: float, step: Step) -> None:
@@ -97,7 +97,8 @@ class Observer(ABC):
                 f"the setting {name} is {value!r}; make it {wanted} under [methods] in fleet.toml"
             )
 
-    def _run(self) -> Estimate:
+    def run(self) -> Estimate:
+        """Take the log day by day, and each day from gap to gap."""
         job = self.job
         tail, latest = blank_tail(job.model), np.zeros(2)
         memory = [tail, latest, *self.memory]
@@ -111,7 +112,7 @@ class Observer(ABC):
             track = np.zeros((len(log), 2))
             for start, stop in pairwise(sorted({0, *np.flatnonzero(steps["gap_s"]), len(log)})):
                 if steps[start]["gap_s"]:
-                    self.restart(*self._starting_soc(steps[start], latest), steps[start])
+                    self.restart(*self._starting_soc(steps[start:stop], latest), steps[start])
                 self.advance(log[start:stop], steps[start:stop], track[start:stop])
                 _check_track(track[start:stop], log.time_s[start:stop])
                 latest[:] = track[stop - 1]
@@ -138,16 +139,17 @@ class Observer(ABC):
                 "check the cell type's voltages and series"
             )
 
-    def _starting_soc(self, step: Step, latest: Floats) -> tuple[float, float]:
-        """The SOC and its variance from one sample and what was known before the gap."""
-        first = np.isinf(step["gap_s"])
+    def _starting_soc(self, steps: Steps, latest: Floats) -> tuple[float, float]:
+        """The SOC and its variance, from the first sound sample and what came before the gap."""
+        gap_s, step = steps[0]["gap_s"], steps[self._sound(steps["voltage_v"][:10]).argmax()]
+        first = np.isinf(gap_s)
         if first and self.job.initial_soc is not None:
             std = self.number("initial_soc_std") if self.has_variance else 0.0
             return float(self.job.initial_soc), std**2
         density = np.ones(len(_CANDIDATES))
         if not first:
             parked = np.sqrt(latest[VARIANCE] + PARKED_STD**2)
-            used = np.hypot(parked, min(step["gap_s"] / SECONDS_PER_HOUR, USED_STD))
+            used = np.hypot(parked, min(gap_s / SECONDS_PER_HOUR, USED_STD))
             density = PARKED_SHARE * _bell(_CANDIDATES - latest[SOC], parked)
             density += (1 - PARKED_SHARE) * _bell(_CANDIDATES - latest[SOC], used)
         if self._sound(step["voltage_v"]):

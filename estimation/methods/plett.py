@@ -27,7 +27,8 @@ R0, R1, M, M0, TAU, GAMMA = range(1, 7)
 SIZE, RC, HYSTERESIS = 3, 1, 2
 
 TAUS_S = np.array([3.0, 8.0, 20.0, 50.0, 120.0, 300.0])
-GAMMAS = np.array([5.0, 10.0, 20.0, 40.0, 80.0, 160.0])
+# A slower hysteresis could not be told from the shape of the curve.
+GAMMAS = np.array([15.0, 25.0, 40.0, 65.0, 100.0, 160.0])
 RC_STD_C_RATE = 0.1  # What may be left of a load that the log did not see.
 LEAST_VARIANCE = 1e-12  # Per second, on h: on one branch nothing else keeps its variance above 0.
 

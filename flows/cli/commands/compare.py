@@ -1,0 +1,72 @@
+"""`fleetgauge compare`"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from flows.cli.frame import HERE, DirOption, console, printable, say
+
+PARTLY_DONE = 3
+
+
+def command(
+    cell: Annotated[str, typer.Option(metavar="ID", help="The cell to run them on.")],
+    method: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--method",
+            "--methods",
+            metavar="NAME",
+            show_default="all",
+            help="Repeat it, or part names by commas. The first is the reference.",
+        ),
+    ] = None,
+    since: Annotated[
+        str | None, typer.Option(metavar="DATE", help="From this date or time on (UTC).")
+    ] = None,
+    until: Annotated[
+        str | None, typer.Option(metavar="DATE", help="Before this date or time (UTC) only.")
+    ] = None,
+    initial_soc: Annotated[
+        float | None, typer.Option(min=0, max=1, help="A guess of the SOC at the first sample.")
+    ] = None,
+    output: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", show_default="report/compare-ID.html", help="The plot."),
+    ] = None,
+    directory: DirOption = HERE,
+) -> None:
+    """Run several methods on one cell, and give a table and a plot. The warehouse is unchanged."""
+    from urllib.parse import quote
+
+    from rich.progress import track
+    from rich.table import Column, Table
+
+    from flows import comparison, load_cell
+
+    names = comparison.check_methods([name for text in method or [] for name in text.split(",")])
+    data = load_cell(cell, directory, since=since, until=until)
+    errors = console(stderr=True)
+    progress = track(
+        names, "Methods", console=errors, transient=True, disable=not errors.is_terminal
+    )
+    results, failures = comparison.run_methods(data, progress, initial_soc)
+    for name, message in failures.items():
+        say(f"{name} failed: {message}")
+    if not results:
+        raise typer.Exit(1)
+
+    header, *rows = comparison.table(results, data.log)
+    table = Table(header[0], *(Column(text, justify="right") for text in header[1:]), box=None)
+    for row in rows:
+        table.add_row(*row)
+    console().print(table)
+    console().print(
+        f"Differences are RMS, in points of SOC; {next(iter(results))} is not the truth."
+    )
+    page = output or directory / "report" / f"compare-{quote(cell, safe='')[:200]}.html"
+    comparison.write_plot(results, data.log, cell, page)
+    console().print(printable(f"Wrote {page}"), soft_wrap=True)
+    if failures:
+        raise typer.Exit(PARTLY_DONE)

@@ -1,0 +1,28 @@
+"""`fleetgauge methods`"""
+
+import json
+from typing import Annotated
+
+import typer
+
+from flows.cli.frame import console
+
+
+def command(
+    name: Annotated[
+        str | None, typer.Argument(metavar="[NAME]", help="Show this method's settings.")
+    ] = None,
+) -> None:
+    """List the methods of `refresh --method`, and when to use each."""
+    from estimation.methods.registry import METHODS
+    from flows.comparison import check_methods
+
+    if name is None:
+        width = max(map(len, METHODS))
+        lines = [f"{method.name:{width}}  {method.when_to_use}" for method in METHODS.values()]
+    else:
+        check_methods([name])
+        method = METHODS[name]
+        lines = [f"# {method.when_to_use}", f"[methods.{name}]"]
+        lines += [f"{key} = {json.dumps(value)}" for key, value in method.defaults.items()]
+    console().print("\n".join(lines), soft_wrap=True)

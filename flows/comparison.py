@@ -1,0 +1,124 @@
+"""Several methods on one cell, side by side."""
+
+from __future__ import annotations
+
+import html
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from estimation.methods.registry import METHODS
+from estimation.pipeline import estimate_cell
+from estimation.results import Estimate, EstimationError
+from estimation.telemetry import Floats, Telemetry
+from schemas.errors import FleetgaugeError, UsageError
+
+if TYPE_CHECKING:
+    from flows.cell_data import CellData
+
+MOST_POINTS = 4000  # Per method, so that the page stays light on a long log.
+LINE_BREAK_S = 1800.0  # No line is drawn across a longer gap.
+
+
+def check_methods(names: Sequence[str]) -> list[str]:
+    """The methods named, each once, or all of them if none is."""
+    chosen = list(dict.fromkeys(name.strip() for name in names))
+    for name in chosen:
+        if name not in METHODS:
+            raise UsageError(f"there is no method {name!r}; choose from {', '.join(METHODS)}")
+    return chosen or list(METHODS)
+
+
+def run_methods(
+    data: CellData, names: Iterable[str], initial_soc: float | None
+) -> tuple[dict[str, Estimate], dict[str, str]]:
+    """The estimate of each method that ran, and the message of each that failed."""
+    if data.model is None:
+        raise FleetgaugeError("this cell's type has no model yet; run `fleetgauge backfill-ocv`")
+    steps_s = np.diff(data.log.time_s)
+    interval_s = float(np.minimum(steps_s, LINE_BREAK_S).sum() // MOST_POINTS)
+    results, failures = {}, {}
+    for name in names:
+        try:
+            results[name] = estimate_cell(
+                data.log,
+                data.spec,
+                data.model,
+                method=name,
+                settings=data.method_settings.get(name),
+                soc_interval_s=interval_s,
+                initial_soc=initial_soc,
+            )
+        except EstimationError as error:
+            failures[name] = str(error)
+    return results, failures
+
+
+def table(results: Mapping[str, Estimate], log: Telemetry) -> list[list[str]]:
+    """A header and one row per method. The first method is the one that others are set against."""
+    first, reference = next(iter(results.items()))
+    bms_soc = _bms_soc(log, reference)
+    rows = [["method", "last SOC, %", f"from {first}", "from BMS", "SOH, %", "status"]]
+    for name, result in results.items():
+        soc, std = result.soc.soc, result.soc.soc_std
+        last = f"{100 * soc[-1]:.1f}" + ("" if std is None else f" ± {100 * std[-1]:.1f}")
+        row = [name, last, _difference(soc, reference.soc.soc), _difference(soc, bms_soc), "", ""]
+        if result.health:
+            day = result.health[-1]
+            soh_std = day.soh * day.capacity_std_ah / day.capacity_ah
+            row[-2:] = f"{100 * day.soh:.1f} ± {100 * soh_std:.1f}", day.status
+        rows.append(row)
+    filled = [any(column[1:]) for column in zip(*rows, strict=True)]
+    return [[text for text, kept in zip(row, filled, strict=True) if kept] for row in rows]
+
+
+def write_plot(results: Mapping[str, Estimate], log: Telemetry, cell_id: str, page: Path) -> None:
+    """One HTML file that works offline: SOC, its difference from the first method, and voltage."""
+    from plotly.colors import qualitative
+    from plotly.subplots import make_subplots
+
+    first, reference = next(iter(results.items()))
+    time_s = log.time_s[reference.soc.rows]
+    steps_s = np.diff(time_s)
+    breaks = 1 + np.flatnonzero(
+        steps_s > LINE_BREAK_S + (np.median(steps_s) if len(steps_s) else 0)
+    )
+    times = (1000 * np.insert(time_s, breaks, time_s[breaks])).round()
+    figure = make_subplots(rows=3, shared_xaxes=True, vertical_spacing=0.03, row_heights=[2, 2, 1])
+
+    def draw(row: int, name: str, values: Floats, colour: str) -> None:
+        style = {"line": {"color": colour, "width": 1.3}, "mode": "lines", "showlegend": row == 1}
+        broken = np.insert(values, breaks, np.nan)
+        figure.add_scatter(x=times, y=broken, name=name, legendgroup=name, row=row, col=1, **style)
+
+    tracks = {name: result.soc.soc for name, result in results.items()}
+    if not np.isnan(bms_soc := _bms_soc(log, reference)).all():
+        tracks["BMS"] = bms_soc
+    for (name, soc), colour in zip(tracks.items(), qualitative.Dark24, strict=False):
+        draw(1, name, 100 * soc, colour)
+        draw(2, name, 100 * (soc - reference.soc.soc), colour)
+    draw(3, "voltage", log.voltage_v[reference.soc.rows], "grey")
+    for row, title in enumerate(("SOC, %", f"less {first}, points", "voltage, V"), start=1):
+        figure.update_yaxes(title_text=title, row=row)
+    figure.update_xaxes(type="date")
+    figure.update_xaxes(title_text="UTC", row=3)
+    figure.update_layout(title=f"Methods on {html.escape(cell_id)}", template="plotly_white")
+    try:
+        page.parent.mkdir(parents=True, exist_ok=True)
+        figure.write_html(page, include_plotlyjs=True, config={"displaylogo": False})
+    except OSError as error:
+        raise FleetgaugeError(
+            f"cannot write {page} ({error.strerror}); choose another --output"
+        ) from error
+
+
+def _bms_soc(log: Telemetry, result: Estimate) -> Floats:
+    rows = result.soc.rows
+    return np.full(len(rows), np.nan) if log.bms_soc is None else log.bms_soc[rows]
+
+
+def _difference(soc: Floats, other: Floats) -> str:
+    known = ~np.isnan(other)
+    return f"{100 * np.sqrt(np.mean((soc - other)[known] ** 2)):.2f}" if known.any() else ""
