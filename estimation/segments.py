@@ -29,7 +29,7 @@ def is_gap(step_s: float, usual_step_s: float, before_c: float, after_c: float) 
 
 
 @kernel
-def current_between(before: float, after: float, step_s: float = 0.0) -> float:
+def current_between(before: float, after: float, step_s: float) -> float:
     """The mean current between two samples.
 
     Cyclers write a row as each step ends, so the later reading held throughout. The trapezoid

@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 
 from estimation.simulation import SPEC, FleetPlan, SimulatedCell, simulate_fleet
+from estimation.smoother import SMOOTHER
 from flows.api import sql
 from flows.engines.progress import tracked
 from schemas.errors import FleetgaugeError, UsageError
@@ -71,7 +72,7 @@ def against_truth(directory: Path) -> pl.DataFrame:
     truth = pl.read_csv(
         directory / TRUTH_FILE, schema_overrides={"date": pl.Date, "fault": pl.String}
     )
-    health = sql("SELECT cell_id, date, soh, soh_std, alerts FROM cell_health", directory)
+    health = sql("FROM cell_health WHERE method = ?", directory, [SMOOTHER.name])
     return health.join(truth, on=["cell_id", "date"]).sort("cell_id")
 
 

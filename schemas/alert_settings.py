@@ -1,11 +1,27 @@
 """The `[alerts]` table of `fleet.toml`."""
 
+from typing import Literal
+
 from pydantic import Field
 
 from schemas.strict import StrictModel
 
 
 class AlertSettings(StrictModel):
-    """Thresholds for alerts and forecasts."""
+    """Thresholds for alerts and forecasts. SOC and SOH are fractions."""
 
+    method: str = "smoother"
+    sigmas: float = Field(default=2.0, ge=0)
+    min_history_days: float = Field(default=21.0, gt=0)
     end_of_life_soh: float = Field(default=0.8, gt=0, lt=1)
+    end_of_life_basis: Literal["capacity", "usable_capacity"] = "capacity"
+    low_soh: float = Field(default=0.8, gt=0, le=1)
+    fast_fade_ratio: float = Field(default=2.5, gt=1)
+    knee_ratio: float = Field(default=2.0, gt=1)
+    min_fade_per_month: float = Field(default=0.005, ge=0)
+    resistance_rise: float = Field(default=0.25, gt=0)
+    pack_soc_drift: float = Field(default=0.04, gt=0, lt=1)
+    pack_soh_drift: float = Field(default=0.05, gt=0, lt=1)
+    offset_c_rate: float = Field(default=0.005, gt=0)
+    bms_error: float = Field(default=0.05, gt=0, lt=1)
+    silent_days: float = Field(default=3.0, gt=0)

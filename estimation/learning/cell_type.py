@@ -20,7 +20,7 @@ from estimation.smoother.chain import Head, advance, smooth
 from estimation.smoother.fit import Fit
 from estimation.telemetry import CellSpec, Flags, Floats, Telemetry
 
-ROUND_ITERATIONS = (8, 12)  # Each round first places every piece anew with the model so far.
+ROUND_ITERATIONS = (6, 8)  # Each round first places every piece anew with the model so far.
 KNOT_SPACING_K = 12.0
 REFERENCE_WIDTH_K = 8.0  # The reference temperature is that of the data nearest 25 °C.
 TYPICAL_STEP_V = 0.06  # Volts per C-rate, for logs with no step of current.

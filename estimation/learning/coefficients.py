@@ -18,17 +18,17 @@ SOC_KNOTS = np.array(
 RESISTANCE_SHARES = (0.8, 0.2, 0.2, 0.2, 0.2, 0.1, 0.1)
 # Prior standard deviations as shares of that response: for a channel's level, for its change
 # with SOC, and for its departure from the Arrhenius factor.
-LEVEL_STD, SOC_STD, TEMPERATURE_STD = 0.5, 0.15, 0.6
+LEVEL_STD, SOC_STD, TEMPERATURE_STD = 0.5, 0.15, 1.2
 EMPTY_FREEDOM, EMPTY_WIDTH = 4.0, 0.12  # The change with SOC may be this much larger near empty.
 SOC_LENGTH, TEMPERATURE_LENGTH_K = 0.4, 40.0
 LAG_MEAN, LAG_STD = (0.002, 0.01, 0.02), (0.005, 0.02, 0.05)  # SOC per C-rate.
 ENTROPY_STD_V_PER_K, EMPTY_STD_V_PER_K = 0.00005, 0.0005  # At full, and more by empty.
 HYSTERESIS_STD_SHARE = 0.5
-HYSTERESIS_LEVEL = 1.0
-THRESHOLD_STD = 2.0
+HYSTERESIS_LEVEL = 0.33
+THRESHOLD_STD = 4.0
 # The OCV's departure from the starting curve: how far its slope may change between grid points,
 # as a floor and as a share of the slope, and over what SOC range its level goes together.
-BEND_V, BEND_SHARE, CURVE_LENGTH = 0.0004, 0.12, 0.3
+BEND_V, BEND_SHARE, CURVE_LENGTH = 0.0004, 0.24, 0.3
 MIN_RISE_V = 1e-5
 
 

@@ -8,8 +8,7 @@ under their constraints.
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.linalg import cholesky_banded
-from scipy.linalg.lapack import dtbtrs
+from scipy.linalg.lapack import dtrtri
 
 from estimation import cell_model as cm
 from estimation.cell_model import CellModel
@@ -128,7 +127,7 @@ class _System:
             rows,
             0,
             rows.shape[1],
-            whitener(piece.blocks, prediction, level, piece.drift, piece.sizes),
+            whitener(piece.blocks, prediction, level, piece.drift),
         )
         normal = rows.T @ rows
         misfit = normal[RESIDUAL, RESIDUAL] * level**2
@@ -175,18 +174,26 @@ class _System:
 
     def solve(self, layout: Layout, vector: Floats) -> tuple[Floats, Floats, Floats]:
         """The tables' Hessian, their new coefficients, and the step of each state."""
-        size = st.SIZE
-        rows = np.concatenate([self.own, self.with_next, np.zeros_like(self.own)], axis=2)
-        band = np.stack([rows[:, i, i : i + 2 * size] for i in range(size)], axis=1)
-        factor = cholesky_banded(band.reshape(-1, 2 * size).T, lower=True)
-        coupling = self.with_tables.reshape(-1, layout.size)
-        reduced, _ = dtbtrs(factor, np.c_[coupling, self.gradient.ravel()], uplo="L")
-        coupling, gradient = reduced[:, :-1], reduced[:, -1]
+        # Block Cholesky: the inverse of each diagonal block, and the block below it.
+        inverse, beside = np.empty_like(self.own), np.zeros_like(self.own)
+        for k in range(len(inverse)):
+            left = self.own[k] - beside[k - 1] @ beside[k - 1].T
+            inverse[k], _ = dtrtri(np.linalg.cholesky(left), lower=True)
+            beside[k] = (inverse[k] @ self.with_next[k]).T
+        coupling, gradient = self.with_tables, self.gradient
+        for k in range(len(inverse)):
+            if k:
+                coupling[k] -= beside[k - 1] @ coupling[k - 1]
+                gradient[k] -= beside[k - 1] @ gradient[k - 1]
+            coupling[k], gradient[k] = inverse[k] @ coupling[k], inverse[k] @ gradient[k]
+        coupling, gradient = coupling.reshape(-1, layout.size), gradient.ravel()
         hessian = self.tables - coupling.T @ coupling
         target = layout.solve(hessian, self.tables_gradient - coupling.T @ gradient, vector)
-        left = gradient - coupling @ (target - vector)
-        step, _ = dtbtrs(factor, left[:, None], uplo="L", trans="T")
-        return hessian, target, step.reshape(-1, size)
+        step = (gradient - coupling @ (target - vector)).reshape(-1, st.SIZE)
+        following = np.zeros(st.SIZE)
+        for k in reversed(range(len(step))):
+            step[k] = following = inverse[k].T @ (step[k] - beside[k].T @ following)
+        return hessian, target, step
 
 
 def _heavy_tailed(covariance: Floats, residual: Floats) -> Floats:

@@ -14,7 +14,7 @@ from estimation.telemetry import CellSpec, Floats, Telemetry
 # The model describes a young cell, so each cell gives its earliest data in each temperature band.
 BAND_K, CYCLES_PER_BAND = 10.0, 30.0
 MAX_BLOCKS = 40_000
-BLOCKS_PER_PIECE = 40  # What a piece's own unknowns cost the solver, in blocks.
+BLOCKS_PER_PIECE = 80  # What a piece's own unknowns cost the solver, in blocks.
 MAX_RAW_ROWS = 2_000_000  # Samples kept for the methods that learn from raw data.
 STEP_C, STEP_MAX_S = 0.2, 40.0  # The steps in current that give a first resistance.
 

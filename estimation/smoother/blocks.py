@@ -84,7 +84,6 @@ def cut_pieces(
         spec.min_voltage_v,
         spec.max_voltage_v,
         memory,
-        HYSTERESIS_CHARGE,
     )
     pieces = []
     row = block = 0
@@ -93,15 +92,6 @@ def cut_pieces(
         pieces.append(Piece(rows, own, *facts, offset_c))  # type: ignore[call-arg]
         row, block = int(end_row), int(end_block)
     return pieces, charge
-
-
-@kernel
-def _with_room(table: Floats, used: int) -> Floats:
-    grown = np.empty((2 * len(table), table.shape[1]))
-    for row in range(used):
-        for column in range(table.shape[1]):
-            grown[row, column] = table[row, column]
-    return grown
 
 
 @kernel
@@ -115,11 +105,11 @@ def _reduce(
     min_v: float,
     max_v: float,
     memory: Floats,
-    hyst: float,
 ) -> tuple[Floats, Floats, Floats]:
     rows = len(time_s)
     charges = np.empty(rows)
-    blocks, pieces = np.empty((1024, BLOCK_COLUMNS)), np.empty((8, _PIECE_COLUMNS))
+    # Room for the worst case costs nothing until it is written; growing in the loop would.
+    blocks, pieces = np.empty((rows, BLOCK_COLUMNS)), np.empty((rows, _PIECE_COLUMNS))
     block_count = piece_count = 0
     sums = np.zeros(BLOCK_COLUMNS)
     samples = temperatures = 0
@@ -170,8 +160,6 @@ def _reduce(
             )
         )
         if block_ends:
-            if block_count == len(blocks):
-                blocks = _with_room(blocks, block_count)
             for column in range(BLOCK_COLUMNS):
                 count = temperatures if column == TEMPERATURE else samples
                 blocks[block_count, column] = sums[column] / count if count else np.nan
@@ -180,8 +168,6 @@ def _reduce(
             samples = temperatures = 0
             lowest_c, highest_c = np.inf, -np.inf
         if piece_ends:
-            if piece_count == len(pieces):
-                pieces = _with_room(pieces, piece_count)
             facts = (
                 float(row),
                 float(block_count),
@@ -221,7 +207,7 @@ def _reduce(
             drawn = max(drawn - passed, 0.0) if drawn < FULL_REARM_CHARGE else drawn
             # A change of current at an unknown instant within the step.
             drift_variance += ((now_c - last_c) * hours) ** 2 / 12
-            swing = passed / hyst
+            swing = passed / HYSTERESIS_CHARGE
             branch = min(max(branch + swing, -1.0), 1.0)
             from_below = min(max(from_below + swing, -1.0), 1.0)
             from_above = min(max(from_above + swing, -1.0), 1.0)
@@ -271,4 +257,4 @@ def _reduce(
     memory[LAST_TIME], memory[LAST_CURRENT] = last_s, last_c
     memory[LAST_STEP], memory[EARLIER_STEP] = last_step_s, earlier_step_s
     memory[LAST_BRANCH] = branch
-    return blocks[:block_count], pieces[:piece_count], charges
+    return blocks[:block_count].copy(), pieces[:piece_count].copy(), charges

@@ -12,6 +12,7 @@ from estimation.smoother.blocks import MOVED, TIME
 from estimation.smoother.voltage import MODEL_ERROR, POLARIZATION, RESIDUAL, SLOPE
 from estimation.telemetry import Floats
 
+# Each part is a floor in volts, a share of the polarization, and a slip along the SOC axis.
 WANDER_V, WANDER_SHARE, WANDER_SOC = 0.002, 0.12, 0.004
 WHITE_V, WHITE_SHARE, WHITE_SOC = 0.002, 0.08, 0.002
 # The wandering part is new after this much time, or this much charge.
@@ -22,42 +23,12 @@ OUTLIER_SIGMAS = 3.0
 CARRY, GAIN, WEIGHT = range(3)
 
 
-def sizes():
-    return tuple(
-        map(
-            float,
-            (
-                WANDER_V,
-                WANDER_SHARE,
-                WANDER_SOC,
-                WHITE_V,
-                WHITE_SHARE,
-                WHITE_SOC,
-                WANDER_S,
-                WANDER_CHARGE,
-                OUTLIER_SIGMAS,
-            ),
-        )
-    )
-
-
 @kernel
-def whitener(blocks: Floats, prediction: Floats, level: float, drift: float, sizes) -> Floats:
+def whitener(blocks: Floats, prediction: Floats, level: float, drift: float) -> Floats:
     """The filter for errors `level` times the usual size. Outliers get less weight.
 
     `drift` is the standard error of the charge counted over the piece.
     """
-    (
-        WANDER_V,
-        WANDER_SHARE,
-        WANDER_SOC,
-        WHITE_V,
-        WHITE_SHARE,
-        WHITE_SOC,
-        WANDER_S,
-        WANDER_CHARGE,
-        OUTLIER_SIGMAS,
-    ) = sizes
     out = np.empty((len(blocks), 3))
     variance, wander, last_std_v = 1.0, 0.0, 1.0
     for b in range(len(blocks)):

@@ -8,7 +8,7 @@ from estimation.cell_model import CellModel
 from estimation.jit import kernel
 from estimation.smoother import state as st
 from estimation.smoother.blocks import Piece
-from estimation.smoother.noise import OUTLIER_SIGMAS, WEIGHT, sizes, whiten, whitener
+from estimation.smoother.noise import OUTLIER_SIGMAS, WEIGHT, whiten, whitener
 from estimation.smoother.voltage import POLARIZATION, RESIDUAL, Tables, conditions, predict
 from estimation.telemetry import SECONDS_PER_HOUR, Floats
 
@@ -33,7 +33,6 @@ class Problem(NamedTuple):
     hours: float
     end_soc: float
     end_soc_std: float
-    sizes: tuple
 
     @classmethod
     def of(cls, piece: Piece, model: CellModel) -> "Problem":
@@ -46,7 +45,6 @@ class Problem(NamedTuple):
             piece.duration_s / SECONDS_PER_HOUR,
             1 - TAPER_H * float(np.maximum(piece.full_c - FULL_CUTOFF_C, 0.0)),
             float(np.hypot(FULL_STD + 0.2 * TAPER_H * piece.full_c, piece.drift)),
-            sizes(),
         )
 
 
@@ -126,7 +124,7 @@ def refine(
     prediction = predict(tables, blocks, problem.conds, problem.offset_c, state)
     posterior, evidence = covariance, 0.0
     for iteration in range(iterations):
-        filter_ = whitener(blocks, prediction, level, problem.drift, problem.sizes)
+        filter_ = whitener(blocks, prediction, level, problem.drift)
         rows = whiten(prediction, 0, RESIDUAL + 1, filter_)
         anchor = full_charge_row(tables, problem, state)
         normal = np.dot(rows.T, rows)

@@ -1,0 +1,34 @@
+"""`fleetgauge status`"""
+
+from flows.cli.frame import HERE, DirOption, console, printable
+from flows.summary import SHOWN_FAILURES, counted
+
+
+def command(directory: DirOption = HERE) -> None:
+    """Show the last runs and their failures, and how fresh the data and the estimates are."""
+    from warehouse.database import reading, statement
+    from warehouse.project import Project
+    from warehouse.staging import waiting
+
+    project = Project.open(directory)
+    with reading(project, with_lake=False) as connection:
+        runs = connection.sql(statement("status_runs")).fetchall()
+        [(cells, newest, age_days, behind, alerts)] = connection.sql(
+            statement("status_freshness")
+        ).fetchall()
+
+    lines = []
+    for flow, status, started, message, failures in runs:
+        lines.append(f"Last {flow}: {status}, started {started} UTC. {message or ''}".strip())
+        lines += [f"  {failure}" for failure in (failures or [])[:SHOWN_FAILURES]]
+        if (more := len(failures or []) - SHOWN_FAILURES) > 0:
+            lines.append(f"  and {more:,} more in the table `failures`")
+    if cells:
+        lines.append(f"Newest telemetry: {newest} UTC, {age_days:,.1f} days ago.")
+    lines.append(
+        f"{counted(cells, 'cell')}, {behind:,} with days not yet estimated; "
+        f"{counted(alerts, 'open alert')}."
+    )
+    if waiting(project.staging):
+        lines.append("Results are staged but not yet published; the next run publishes them.")
+    console().print(printable("\n".join(lines)), soft_wrap=True)

@@ -1,0 +1,49 @@
+"""Write tables and views as files."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import duckdb
+
+from schemas.errors import FleetgaugeError, UsageError
+from warehouse.database import Relation, reading
+from warehouse.project import Project
+from warehouse.store import replacing
+
+USUAL = ("cells", "soh", "soh_latest", "soh_forecast", "alerts", "ocv_latest", "usage_daily")
+# A spreadsheet runs text that begins so as a formula. An apostrophe in front keeps it text.
+_FORMULA_START = r"^([=+\-@\t\r])"
+
+
+def export(project: Project, names: Sequence[str], folder: Path, file_format: str) -> list[Path]:
+    """Write each named table or view to `folder` as `parquet` or `csv`, and return the paths."""
+    paths = []
+    with reading(project, with_lake=bool({"telemetry", "quarantine"} & set(names))) as connection:
+        known = [name for (name,) in connection.execute("SHOW TABLES").fetchall()]
+        if unknown := [name for name in names if name not in known]:
+            raise UsageError(f"there is no table {unknown[0]!r}; choose from {', '.join(known)}")
+        folder.mkdir(parents=True, exist_ok=True)
+        for name in names or USUAL:
+            rows, path = connection.table(name), folder / f"{name}.{file_format}"
+            try:
+                with replacing(path) as draft:
+                    if file_format == "csv":
+                        _as_text(rows).write_csv(str(draft))
+                    else:
+                        rows.write_parquet(str(draft))
+            except duckdb.IOException as error:
+                raise FleetgaugeError(f"{path} cannot be written: {error}") from None
+            paths.append(path)
+    return paths
+
+
+def _as_text(rows: Relation) -> Relation:
+    start, quoted = duckdb.ConstantExpression(_FORMULA_START), duckdb.ConstantExpression(r"'\1")
+    columns = [
+        duckdb.FunctionExpression("regexp_replace", column, start, quoted).alias(name)
+        if str(kind) == "VARCHAR"
+        else column
+        for name, kind in zip(rows.columns, rows.types, strict=True)
+        for column in [duckdb.ColumnExpression(name)]
+    ]
+    return rows.select(*columns)

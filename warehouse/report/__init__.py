@@ -1,0 +1,5 @@
+"""The static HTML report."""
+
+from warehouse.report.build import write_report
+
+__all__ = ["write_report"]
