@@ -27,6 +27,7 @@ MAX_ROWS, RUN_ROWS = 160_000, 16_000  # Runs are spread evenly over the logs, up
 MAX_FITTED_ROWS = 30_000  # Neighbouring rows say the same; the features still see them all.
 ACTIVE_C_RATE, RELAXED_S = 0.03, 1800.0  # Rest beyond this shows nothing more of the circuit.
 PULSE_TIMES_S = np.array([1, 3, 10, 30, 100, 300, 1000])
+PULSE_C_RATES = (1.0, 0.25)  # At one current, a resistance could not be told from a hysteresis.
 PULSE_WEIGHT_S = 3.0  # The seconds of data that each of those points is worth.
 HYSTERESIS_S = 100.0  # How soon a 1C pulse reaches the discharge branch.
 RIDGE = 1e-7  # Relative; it only separates features that are the same throughout.
@@ -90,7 +91,8 @@ def normal_equations(
     warmth = np.where(resistive, cm.arrhenius(temperature_c)[:, None], 1.0)
     terms = np.column_stack([bank(sample.steps)[rows] * warmth, target_v])
 
-    sums = _pulse_sums(model, bank, resistive, curves_v, removed_s)
+    pulses = [_pulse_sums(model, c, bank, resistive, curves_v, removed_s) for c in PULSE_C_RATES]
+    sums = np.sum(pulses, axis=0)
     weights_s = sample.weights_s(rows)
     for knot, nearness in enumerate(cm.hat_weights(soc, SOC_KNOTS).T):
         near = np.flatnonzero(nearness)
@@ -130,9 +132,14 @@ def best_throughout(values: Floats, errors: Floats) -> tuple[Integers, Floats]:
 
 
 def _pulse_sums(
-    model: CellModel, bank: Bank, resistive: Flags, curves_v: Floats, removed_s: float | None
+    model: CellModel,
+    c_rate: float,
+    bank: Bank,
+    resistive: Flags,
+    curves_v: Floats,
+    removed_s: float | None,
 ) -> Floats:
-    current_a = -model.rated_capacity_ah
+    current_a = -c_rate * model.rated_capacity_ah
     pulse = np.zeros(PULSE_TIMES_S[-1] + 1, STEP)
     pulse["gap_s"][0] = np.inf
     pulse["step_s"][1:] = 1.0
@@ -146,7 +153,7 @@ def _pulse_sums(
         ohm = np.array([model.resistance_ohm(SOC_KNOTS, temperature_c, t) for t in PULSE_TIMES_S])
         if removed_s is not None:
             ohm = np.maximum(ohm - model.resistance_ohm(SOC_KNOTS, temperature_c, removed_s), 0)
-        branch = np.expm1(-PULSE_TIMES_S / HYSTERESIS_S)[:, None]
+        branch = np.expm1(-PULSE_TIMES_S * c_rate / HYSTERESIS_S)[:, None]
         target_v = ohm * current_a + np.interp(SOC_KNOTS, SOC_GRID, table[:, cm.OCV] - curve_v)
         target_v += branch * np.interp(SOC_KNOTS, SOC_GRID, table[:, cm.HYSTERESIS])
         warm = features * np.where(resistive, cm.arrhenius(temperature_c), 1.0)

@@ -134,7 +134,7 @@ def test_every_family_falls_back_on_the_cell_model_when_it_has_no_logs(driven):
     learners = {METHODS[name].family: METHODS[name].learn for name in RECURSIVE}
     bare = TypeModel(model.cell, {f: learn([], NMC, model.cell) for f, learn in learners.items()})
     for method in ("es-ekf", "ekf", "cascade", "smo", "fukf"):
-        assert rms_points(estimate_cell(log, NMC, bare, method=method), soc) < 5, method
+        assert rms_points(estimate_cell(log, NMC, bare, method=method), soc) < 4, method
 
 
 @pytest.mark.parametrize(
