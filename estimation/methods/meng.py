@@ -19,7 +19,7 @@ from estimation.methods.identification import Sample, best_throughout, normal_eq
 from estimation.methods.interface import Job, Parameters, TrainingLog
 from estimation.methods.kalman import Gaussian, inlined
 from estimation.methods.observer import FILTER_SETTINGS, SOC, VARIANCE, Observer, Settings
-from estimation.methods.steps import REST_C_RATE, Step, Steps, lowpassed
+from estimation.methods.steps import Step, Steps, lowpassed
 from estimation.methods.tables import Table, read, stored, voltage
 from estimation.results import DayHealth, DivergedError, Status
 from estimation.telemetry import CellSpec, Floats, Telemetry
@@ -74,6 +74,7 @@ class JointEkf(Observer):
         "capacity_noise": 5e-6,
         "wear_noise": 0.003,
         "initial_capacity_std": 0.1,
+        "rest_c": 0.03,
         **FILTER_SETTINGS,
     }
 
@@ -110,7 +111,8 @@ class JointEkf(Observer):
 
     def advance(self, log: Telemetry, steps: Steps, track: Floats) -> None:
         # On a parked cell, a sensor's offset would read as an ever larger capacity.
-        steps["soc_change"] *= np.abs(steps["mean_a"]) > REST_C_RATE * self.job.model.capacity_ah
+        rest_a = self.number("rest_c") * self.job.model.capacity_ah
+        steps["soc_change"] *= np.abs(steps["mean_a"]) > rest_a
         self.run_kernel(steps, self.table.covering(steps), track)
         self.evidence[SPAN] = max(self.evidence[SPAN], np.ptp(np.cumsum(steps["soc_change"])))
         self.evidence[UNAIDED_VARIANCE] += (

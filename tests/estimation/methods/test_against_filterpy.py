@@ -144,7 +144,7 @@ def test_the_joint_filters_equal_filterpy(case, method):
     stds = [0.1, 0.005, 0.005, 0.2, 0.2, 0.2, 0.1]
     expected = theirs(case[0], method == "joint-ukf", [START, 0, 0, 1, 1, 1, 1], stds, model)
     spec = replace(PF_KNOWN, track_capacity=True)
-    found = ours(case, method, spec, r0_noise=0, r1_noise=0, wear_noise=0)
+    found = ours(case, method, spec, r0_noise=0, r1_noise=0, wear_noise=0, rest_c=0)
     np.testing.assert_allclose(found, expected, atol=1e-7)
 
 

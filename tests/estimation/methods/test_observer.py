@@ -106,7 +106,7 @@ def test_covariances_stay_positive_over_a_month(driven, method):
 def test_a_faded_cell_is_measured_and_a_parked_one_is_not(driven, method):
     log, _ = cycling(NMC, 3, 10.0, 0.1, (25, 25), soh=0.85)
     parked = log.time_s > 2 * 86400 - 1800
-    offset_a = 0.005 * NMC.rated_capacity_ah
+    offset_a = 0.02 * NMC.rated_capacity_ah
     log.current_a[parked], log.voltage_v[parked] = offset_a, log.voltage_v[~parked][-1]
     _, cycled, rested = estimate_cell(log, NMC, driven[2], method=method).health
     assert cycled.soh == pytest.approx(0.85, abs=0.02)
