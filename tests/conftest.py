@@ -1,4 +1,5 @@
 import os
+import shutil
 from pathlib import Path
 
 import pytest
@@ -6,12 +7,21 @@ import pytest
 
 @pytest.fixture(scope="session")
 def data_dir():
-    """The folder of public measurements. In CI its absence is a failure, not a skip."""
+    """The folder of public measurements."""
     default = Path(__file__).parents[2] / "shared" / "data"
     folder = Path(os.environ.get("FLEETGAUGE_DATA", default)).resolve()
     if not folder.is_dir():
-        reason = f"no measurements at {folder}; set FLEETGAUGE_DATA to their folder"
-        if os.environ.get("CI"):
-            pytest.fail(reason)
-        pytest.skip(reason)
+        _lacking(f"no measurements at {folder}; set FLEETGAUGE_DATA to their folder")
     return folder
+
+
+@pytest.fixture(scope="session")
+def chromium():
+    """The path of a browser."""
+    found = filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome")))
+    return next(found, None) or _lacking("no chromium on PATH")
+
+
+def _lacking(reason):
+    """Skip the test. In CI nothing may be lacking, so there it fails."""
+    (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)

@@ -21,6 +21,7 @@ from estimation.smoother.fit import Fit
 from estimation.telemetry import CellSpec, Flags, Floats, Telemetry
 
 ROUND_ITERATIONS = (6, 8)  # Each round first places every piece anew with the model so far.
+ROUGH_CELLS, ROUGH_PIECES, ROUGH_PASSES, ROUGH_ENOUGH = 4, 20, 8, 0.01
 KNOT_SPACING_K = 12.0
 REFERENCE_WIDTH_K = 8.0  # The reference temperature is that of the data nearest 25 °C.
 TYPICAL_STEP_V = 0.06  # Volts per C-rate, for logs with no step of current.
@@ -53,6 +54,8 @@ def learn_cell_model(
     layout, prior, model = _starting_point(excerpts, spec, ocv_table)
     if by_bms and bms_capacity_ah and spec.track_capacity:
         model = replace(model, capacity_ah=bms_capacity_ah)
+    elif spec.track_capacity:
+        model = _with_rough_capacity(model, cells, spec, starts_full)
     solution = Solution(model, prior[0], np.empty(0), prior[1])
     for iterations in ROUND_ITERATIONS:
         fits, states = _place_pieces(cells, solution.model, spec, starts_full, by_bms)
@@ -187,6 +190,23 @@ def _place_pieces(
         fits += [link.fit for link in links]
         states += [belief.mean for belief in smooth(links)]
     return fits, np.array(states)
+
+
+def _with_rough_capacity(
+    model: CellModel, cells: list[list[Excerpt]], spec: CellSpec, starts_full: bool
+) -> CellModel:
+    """The model with the capacity that its starting curve implies, whatever the nameplate says.
+
+    Each pass is drawn toward the capacity that it starts from, so it takes a few.
+    """
+    early = [cell[:ROUGH_PIECES] for cell in cells[:ROUGH_CELLS]]
+    for _ in range(ROUGH_PASSES):
+        _, states = _place_pieces(early, model, spec, starts_full, by_bms=False)
+        change = float(np.median(states[:, st.CAPACITY]))
+        model = replace(model, capacity_ah=model.capacity_ah * float(np.exp(change)))
+        if abs(change) < ROUGH_ENOUGH:
+            break
+    return model
 
 
 def _with_errors(

@@ -19,7 +19,6 @@ NEAR_EMPTY = 0.08  # A curve that was followed this close to its end is taken to
 NAMEPLATE_TOLERANCE = 0.05
 UNSEEN_BOTTOM = 0.2
 EMPTY_STD, BMS_STD = 0.01, 0.03
-ASSUMED_NEW_STD = 0.02
 
 
 @dataclass(frozen=True)
@@ -63,7 +62,7 @@ def choose_scale(model: CellModel, spec: CellSpec, bms_capacity_ah: float | None
         "No cell was discharged to empty, so the youngest are taken to have had the rated "
         "capacity when their logs began. Set initial_capacity_ah to confirm or correct that."
     )
-    std = max(apart, ASSUMED_NEW_STD, found.std / 2)
+    std = max(apart, found.std)
     return Scale(spec.rated_capacity_ah, std, "rated_capacity", note)
 
 

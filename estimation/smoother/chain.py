@@ -11,8 +11,6 @@ from estimation.smoother.solver import invert
 from estimation.smoother.state import Belief
 from estimation.telemetry import CellSpec, Floats
 
-SETTLED_STD = 0.03
-
 
 @dataclass(frozen=True)
 class Head:
@@ -21,7 +19,6 @@ class Head:
     belief: Belief
     temperature_c: float
     level: float
-    pace: float
 
 
 @dataclass(frozen=True)
@@ -43,19 +40,14 @@ def advance(
     """Fit the piece that follows `head`, which is None for a cell's first."""
     temperature_c = st.piece_temperature(piece)
     if head is None:
-        head = Head(st.new_cell(model, spec, temperature_c), temperature_c, 1.0, st.NEW_PACE)
-    cycles = st.wear(piece)
-    noise = st.ageing(model, spec, cycles, max(head.pace, 0.0), head.temperature_c, temperature_c)
+        head = Head(st.new_cell(model, spec, temperature_c), temperature_c, 1.0)
+    noise = st.ageing(model, spec, st.wear(piece), head.temperature_c, temperature_c)
     noise[st.SOC, st.SOC] += 0.5 * st.count_variance(piece)
     fit = fit_piece(piece, model, spec, head.belief, noise, head.level, start_soc)
     mean, transition = st.through(fit.posterior.mean, piece, model)
     covariance = transition @ fit.posterior.covariance @ transition.T
     covariance[st.SOC, st.SOC] += 0.5 * st.count_variance(piece)
-    # While the capacity is still being found, its changes say nothing about its pace.
-    settled = min(SETTLED_STD / head.belief.std(st.CAPACITY), 1.0) ** 4
-    fade = settled * (head.belief.mean[st.CAPACITY] - mean[st.CAPACITY])
-    pace = (st.PACE_CYCLES * head.pace + fade) / (st.PACE_CYCLES + cycles)
-    return Link(fit, transition, Head(Belief(mean, covariance), temperature_c, fit.level, pace))
+    return Link(fit, transition, Head(Belief(mean, covariance), temperature_c, fit.level))
 
 
 def smooth(links: Sequence[Link]) -> list[Belief]:

@@ -1,6 +1,8 @@
 """Turn a cell's state into the figures that users read: capacities, resistance, its own curve."""
 
+import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -10,16 +12,18 @@ from estimation.results import DayHealth, OcvCurve, Status
 from estimation.smoother import blocks as col
 from estimation.smoother import state as st
 from estimation.smoother.state import Belief
+from estimation.smoother.steady import Steady
 from estimation.smoother.voltage import RESIDUAL, Tables, conditions, predict
 from estimation.telemetry import SECONDS_PER_HOUR, CellSpec, Flags, Floats
 
 PULSE_S, PULSE_SOC = 10.0, 0.5  # Where `resistance_ohm` is quoted.
 TEST_SOC = np.arange(1.0, -0.2, -0.01)
 # Error that no amount of data removes, as a share of capacity.
-CAPACITY_FLOOR = 0.004
+CAPACITY_FLOOR = 0.005
 # The share of a fade that may be missing when the bottom of the curve has not been seen.
 UNSEEN_FADE_SHARE = 0.25
-KNEE_SOC, SHALLOW_SOC = 0.05, 0.35
+KNEE_SOC, SHALLOW_SOC = 0.04, 0.3
+LEAST_USABLE = 0.001  # Stands for a cell that cannot carry the test's current at all.
 RESISTANCE_FLOOR = 0.02
 OWN_CURVE_SPAN = 0.3  # The SOC range that a cell must have covered to get a curve of its own.
 
@@ -54,37 +58,55 @@ class Bench:
         rated_ah = self.model.rated_capacity_ah
         return (voltage_v[0] - voltage_v[1]) / rated_ah, (gradient[0] - gradient[1]) / rated_ah
 
-    def day(self, day: int, status: Status, belief: Belief, visited: Flags) -> DayHealth:
-        """A row of `soh`. `visited` marks the points of `SOC_GRID` that were seen lately."""
+    def day(
+        self,
+        day: int,
+        status: Status,
+        belief: Belief,
+        visited: Flags,
+        steady: tuple[Steady, Steady],
+        cycles: float,
+    ) -> tuple[DayHealth, tuple[Steady, Steady]]:
+        """A row of `soh`, and the filters of its two capacities after a day of `cycles`.
+
+        `visited` marks the points of `SOC_GRID` that were seen lately.
+        """
         state, covariance = belief.mean, belief.covariance
-        capacity_ah = self.model.capacity_ah * float(np.exp(state[st.CAPACITY]))
-        usable_ah, by_usable = self.usable_capacity_ah(state, self.spec.reference_c_rate)
-        resistance_ohm, by_resistance = self.resistance_ohm(state)
+        fitted_ah, by_usable = self.usable_capacity_ah(state, self.spec.reference_c_rate)
+        fitted_ah = max(fitted_ah, LEAST_USABLE * self.model.capacity_ah)
+        usable_std = float(np.sqrt(by_usable @ covariance @ by_usable)) / fitted_ah
+        low_rate = steady[0].after(state[st.CAPACITY], belief.std(st.CAPACITY), cycles)
+        usable = steady[1].after(np.log(fitted_ah), usable_std, cycles)
+        capacity_ah = self.model.capacity_ah * float(np.exp(low_rate.level))
+        usable_ah = float(np.exp(usable.level))
 
         lowest = SOC_GRID[visited].min() if visited.any() else 1.0
         unseen = np.interp(lowest, [KNEE_SOC, SHALLOW_SOC], [0.0, UNSEEN_FADE_SHARE])
-        hidden = np.hypot(CAPACITY_FLOOR, unseen * state[st.CAPACITY])
-        shared_variance = hidden**2 + self.model.scale_std**2
-        capacity_std = np.sqrt(covariance[st.CAPACITY, st.CAPACITY] + shared_variance)
-        if not self.spec.track_capacity:
-            capacity_std = st.NEW_CAPACITY_STD
+        fade = max(abs(low_rate.level), abs(usable.level - np.log(self._new_usable_ah)))
+        hidden = np.hypot(CAPACITY_FLOOR, unseen * fade)
+        capacity_std = math.hypot(low_rate.std, hidden, self.model.scale_std)
         # A test's reading does not depend on the SOC scale if the model has seen the cell empty.
         empty_seen = self.model.observed[np.searchsorted(SOC_GRID, 2 * KNEE_SOC)]
-        usable_variance = (hidden**2 if empty_seen else shared_variance) * usable_ah**2
-        resistance_variance = by_resistance @ covariance @ by_resistance
-        return DayHealth(
+        usable_std = math.hypot(usable_std, hidden, 0.0 if empty_seen else self.model.scale_std)
+        if not self.spec.track_capacity:
+            capacity_std = usable_std = st.NEW_CAPACITY_STD
+
+        resistance_ohm, by_resistance = self.resistance_ohm(state)
+        resistance_std_ohm = np.sqrt(by_resistance @ covariance @ by_resistance)
+        row = DayHealth(
             day,
             status,
             capacity_ah,
-            capacity_ah * float(capacity_std),
+            capacity_ah * capacity_std,
             capacity_ah / self.spec.rated_capacity_ah,
             usable_ah,
-            float(np.sqrt(by_usable @ covariance @ by_usable + usable_variance)),
-            float(resistance_ohm),
-            float(np.sqrt(resistance_variance + (RESISTANCE_FLOOR * resistance_ohm) ** 2)),
+            usable_ah * usable_std,
+            max(float(resistance_ohm), 0.0),
+            math.hypot(resistance_std_ohm, RESISTANCE_FLOOR * resistance_ohm),
             float(state[st.OFFSET]) * self.spec.rated_capacity_ah,
             belief.std(st.OFFSET) * self.spec.rated_capacity_ah,
         )
+        return row, (low_rate, usable)
 
     def own_curve(self, belief: Belief, visited: Flags) -> OcvCurve | None:
         """The type's curve as this cell has bent it, if the cell has covered enough of it."""
@@ -104,6 +126,11 @@ class Bench:
             np.sqrt(variance + self.model.ocv_std_v[kept] ** 2),
             visited[kept],
         )
+
+    @cached_property
+    def _new_usable_ah(self) -> float:
+        new_ah, _ = self.usable_capacity_ah(np.zeros(st.SIZE), self.spec.reference_c_rate)
+        return max(new_ah, LEAST_USABLE * self.model.capacity_ah)
 
     def _charge_at(self, state: Floats, soc: Floats) -> Floats:
         capacity_ah = self.model.capacity_ah * np.exp(state[st.CAPACITY])

@@ -13,12 +13,15 @@ from estimation.smoother.blocks import MEMORY_SIZE, Piece, blank_memory, cut_pie
 from estimation.smoother.chain import Head, Link, advance, smooth
 from estimation.smoother.health import Bench
 from estimation.smoother.state import Belief
+from estimation.smoother.steady import Steady
 from estimation.telemetry import SECONDS_PER_DAY, Flags, Floats
 
 GIVEN_SOC_STD = 0.2  # `initial_soc` is a guess, which the data may overrule.
-SOC_FLOOR = 0.001  # Error that no amount of data removes.
-# A day is `measured` if its data alone fixes the capacity this well.
-MEASURED_STD = 0.05
+# Error that no amount of data removes, and more of it outside the learnt temperatures.
+SOC_FLOOR, SOC_FLOOR_PER_KELVIN = 0.0015, 0.0004
+# A day is `measured` if its data alone fixes the capacity this well. Many weaker days that
+# together reach the second figure are `carried`.
+MEASURED_STD, CARRIED_STD = 0.035, 0.05
 LATELY_DAYS = 30  # For how long a visit to a SOC still speaks for the cell's curve.
 
 _UPPER = np.triu_indices(st.SIZE)
@@ -32,22 +35,25 @@ class _Cell:
     head: Head | None = None
     visited_day: Floats = field(default_factory=lambda: np.full(SOC_POINTS, -np.inf))
     informed: bool = False
+    steady: tuple[Steady, Steady] = (Steady(), Steady())
 
     def pack(self) -> Floats:
         assert self.head is not None
-        facts = [self.head.temperature_c, self.head.level, self.head.pace, self.informed]
+        facts = [self.head.temperature_c, self.head.level, self.informed, *np.ravel(self.steady)]
         belief = self.head.belief
         parts = (self.memory, facts, self.visited_day, belief.mean, belief.covariance[_UPPER])
         return np.concatenate(parts)
 
     @classmethod
     def unpack(cls, state: Floats) -> "_Cell":
-        ends = np.cumsum([MEMORY_SIZE, 4, SOC_POINTS, st.SIZE])
+        ends = np.cumsum([MEMORY_SIZE, 9, SOC_POINTS, st.SIZE])
         memory, facts, visited_day, mean, upper = np.split(np.array(state, dtype=float), ends)
         covariance = np.empty((st.SIZE, st.SIZE))
         covariance[_UPPER] = covariance.T[_UPPER] = upper
-        head = Head(Belief(mean, covariance), *facts[:3])
-        return cls(memory, head, visited_day, bool(facts[3]))
+        head = Head(Belief(mean, covariance), *facts[:2])
+        return cls(
+            memory, head, visited_day, bool(facts[2]), (Steady(*facts[3:6]), Steady(*facts[6:]))
+        )
 
     def visited(self, day: int) -> Flags:
         return self.visited_day > day - LATELY_DAYS
@@ -82,8 +88,12 @@ def estimate(job: Job) -> Estimate:
                 "check that day's units and the cell type"
             )
         status = _status(cell, information if job.spec.track_capacity else 0.0)
+        cycles = sum(piece.moved for piece in pieces) / 2
+        row, cell.steady = bench.day(
+            day, status, cell.head.belief, cell.visited(day), cell.steady, cycles
+        )
+        health.append(row)
         checkpoints[day] = cell.pack()
-        health.append(bench.day(day, status, cell.head.belief, cell.visited(day)))
 
     assert cell.head is not None
     curve = bench.own_curve(cell.head.belief, cell.visited(health[-1].day))
@@ -95,7 +105,7 @@ def _status(cell: _Cell, information: float) -> Status:
     if information > MEASURED_STD**-2:
         cell.informed = True
         return "measured"
-    cell.informed |= information > 0 and cell.head.belief.std(st.CAPACITY) < MEASURED_STD
+    cell.informed |= information > 0 and cell.head.belief.std(st.CAPACITY) < CARRIED_STD
     return "carried" if cell.informed else "prior"
 
 
@@ -117,7 +127,9 @@ def _soc_track(links: list[Link], samples: list[tuple], model: CellModel) -> Soc
         covariance = belief.covariance[st.COUNTING][:, st.COUNTING]
         fitted = (covariance @ gradient * gradient).sum(axis=0)
         socs.append(soc)
-        variances.append(np.maximum(fitted, 0) + SOC_FLOOR**2 + link.fit.piece.drift**2 / 2)
+        beyond_k = np.nan_to_num(st.beyond_range(model, link.head.temperature_c))
+        floor = SOC_FLOOR**2 + (SOC_FLOOR_PER_KELVIN * beyond_k) ** 2
+        variances.append(np.maximum(fitted, 0) + floor + link.fit.piece.drift**2 / 2)
     rows = np.concatenate([sample[0] for sample in samples])
     return SocTrack(rows, np.concatenate(socs), np.sqrt(np.concatenate(variances)))
 

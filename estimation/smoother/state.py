@@ -51,15 +51,10 @@ WARP_WALK = 0.00033
 SHAPE_WALK_V = 0.00017
 LOOP_WALK_V = 0.00017
 OFFSET_WALK = 0.0001
-SCALE_NOISE = 0.01  # Resistances also follow things that are not logged.
-# The walks of ageing are those of a cell that fades by BRISK_PACE per cycle. A steady cell's are
-# CALM times as large. The pace is averaged over PACE_CYCLES.
-BRISK_PACE, CALM, MAX_HASTE, PACE_CYCLES = 0.001, 0.38, 2.0, 30.0
 # A cell's departures from the usual way of ageing fade from memory over this many cycles unless
 # its data renews them. Otherwise a small misfit, repeated in every cycle, would let resistances
 # drift until they pose as the fade.
-MEMORY_CYCLES, SHAPE_MEMORY_CYCLES = 20.0, 200.0
-NEW_PACE = 0.001
+MEMORY_CYCLES, SHAPE_MEMORY_CYCLES = 30.0, 400.0
 COUNT_STD_PER_CHARGE = 0.002  # Gain error and side reactions, per root of charge moved.
 
 # Across a gap in which the cell is taken to have been idle.
@@ -109,7 +104,7 @@ def new_cell(model: CellModel, spec: CellSpec, temperature_c: float) -> Belief:
     if spec.track_capacity:
         covariance[CAPACITY, CAPACITY] += NEW_CAPACITY_STD**2
         covariance[WARP, WARP] += NEW_WARP_STD**2
-    beyond_k = np.nan_to_num(_beyond_range(model, temperature_c), nan=BLIND_KELVIN)
+    beyond_k = np.nan_to_num(beyond_range(model, temperature_c), nan=BLIND_KELVIN)
     scale_variance = NEW_SCALE_STD**2 + (SCALE_STD_PER_KELVIN * beyond_k) ** 2
     covariance[_SCALES, _SCALES] += scale_variance * _SCALE_CORRELATION
     covariance[LOOP, LOOP] += NEW_LOOP_STD_V**2 + (VOLTS_STD_PER_KELVIN * beyond_k) ** 2
@@ -164,29 +159,24 @@ def wear(piece: Piece) -> float:
 
 
 def ageing(
-    model: CellModel, spec: CellSpec, cycles: float, pace: float, before_c: float, after_c: float
+    model: CellModel, spec: CellSpec, cycles: float, before_c: float, after_c: float
 ) -> Floats:
-    """The covariance that wear, and a change of temperature, add between two pieces.
-
-    `pace` is the cell's recent fade per cycle. One that has held steady is expected to go on so,
-    which keeps its figures calm, while one that is failing is followed closely.
-    """
-    worn = cycles * (CALM**2 + min(pace / BRISK_PACE, MAX_HASTE) ** 2)
+    """The covariance that wear, and a change of temperature, add between two pieces."""
     variances = np.full(SIZE, _FIXED**2)
-    variances[OFFSET], variances[TILT] = OFFSET_WALK**2 * cycles, TILT_WALK**2 * worn
+    variances[OFFSET], variances[TILT] = OFFSET_WALK**2 * cycles, TILT_WALK**2 * cycles
     covariance = np.diag(variances + _FIXED**2)
     if spec.track_capacity:
-        covariance[CAPACITY, CAPACITY] += CAPACITY_WALK**2 * worn
-        covariance[WARP, WARP] += WARP_WALK**2 * worn
-    moved_k = abs(_beyond_range(model, after_c) - _beyond_range(model, before_c))
+        covariance[CAPACITY, CAPACITY] += CAPACITY_WALK**2 * cycles
+        covariance[WARP, WARP] += WARP_WALK**2 * cycles
+    moved_k = abs(beyond_range(model, after_c) - beyond_range(model, before_c))
     if np.isnan(moved_k):
         # Temperature scales all resistances alike. Letting each go its own way would hide fade.
         covariance[_SCALES, _SCALES] += BLIND_SCALE_STD**2 * min(cycles, 1.0)
         moved_k = 0.0
-    scale_variance = SCALE_WALK**2 * worn + (SCALE_STD_PER_KELVIN * moved_k) ** 2
-    covariance[_SCALES, _SCALES] += scale_variance * _SCALE_CORRELATION + SCALE_NOISE**2 * cycles
-    covariance[LOOP, LOOP] += LOOP_WALK_V**2 * worn + (VOLTS_STD_PER_KELVIN * moved_k) ** 2
-    covariance[SHAPE:, SHAPE:] += SHAPE_WALK_V**2 * worn * _SHAPE_CORRELATION
+    scale_variance = SCALE_WALK**2 * cycles + (SCALE_STD_PER_KELVIN * moved_k) ** 2
+    covariance[_SCALES, _SCALES] += scale_variance * _SCALE_CORRELATION
+    covariance[LOOP, LOOP] += LOOP_WALK_V**2 * cycles + (VOLTS_STD_PER_KELVIN * moved_k) ** 2
+    covariance[SHAPE:, SHAPE:] += SHAPE_WALK_V**2 * cycles * _SHAPE_CORRELATION
     return covariance
 
 
@@ -238,7 +228,8 @@ def _remembered(piece: Piece) -> Floats:
     return kept
 
 
-def _beyond_range(model: CellModel, temperature_c: float) -> float:
+def beyond_range(model: CellModel, temperature_c: float) -> float:
+    """Kelvin above (positive) or below the learnt temperatures; NaN if either is unknown."""
     if np.isnan(temperature_c) or not model.knows_temperature:
         return np.nan
     coldest, hottest = model.temperatures_c[0], model.temperatures_c[-1]

@@ -1,0 +1,134 @@
+"""Score the default method on real cells, and draw its estimates against the truth.
+
+python -m benchmarks.accuracy [FOLDER FOR THE PLOTS]
+"""
+
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from benchmarks import accuracy_cases as cases
+from benchmarks.accuracy_cases import Trace, mean_points, sliced, soc_case
+from benchmarks.ageing_sets import b0005, cs2_35, rw26
+from benchmarks.datasets import E2_SPEC, PF_SPEC, data_folder, e2
+from estimation.telemetry import SECONDS_PER_DAY
+
+Rows = dict[str, list[Trace]]
+
+
+def soc_rows(data: Path) -> Rows:
+    """Print each SOC case, with the capacity held and tracked. Returns the former."""
+    mixed, others = cases.pf_split(data, [25])
+    all_mixed, all_others = cases.pf_split(data, cases.PF_TEMPERATURES_C)
+    cold, warm, lfp = e2(data, 5), e2(data, 25), cases.a123(data, 25)
+    pf25 = {
+        "18650PF 25 °C": others,
+        "18650PF 25 °C, 85 to 45 %": [sliced(test, 0.85, 0.45) for test in others],
+        "18650PF 25 °C, ±110 mA, ±4 mV": cases.with_offsets(others),
+    }
+    groups = [
+        (PF_SPEC, mixed, pf25),
+        (PF_SPEC, all_mixed, {"18650PF, five temperatures": all_others}),
+        (E2_SPEC, [warm], {"E2, learnt at 25 °C, run at 5 °C": [cold]}),
+        (E2_SPEC, [cold], {"E2, learnt at 5 °C, run at 25 °C": [warm]}),
+        (
+            cases.A123_SPEC,
+            [cases.a123(data, 15), cases.a123(data, 35)],
+            {"A123 LFP, whole": [lfp], "A123 LFP, from 70 %": [sliced(lfp, 0.7)]},
+        ),
+    ]
+    print("| SOC case | error | worst run | within 2σ | tracked | worst capacity error |")
+    print("|---|---|---|---|---|---|")
+    rows, curves = {}, []
+    for spec, learnt, group in groups:
+        scored = [test for tests in group.values() for test in tests]
+        held, curve = soc_case(spec, learnt, scored, track=False)
+        tracked, _ = soc_case(spec, learnt, scored, track=True)
+        curves.append(curve)
+        for name, tests in group.items():
+            rows[name], held = held[: len(tests)], held[len(tests) :]
+            own, tracked = tracked[: len(tests)], tracked[len(tests) :]
+            capacity = max(abs(trace.capacity_ah / spec.rated_capacity_ah - 1) for trace in own)
+            print(
+                f"| {name} | {mean_points(rows[name]):.2f} "
+                f"| {max(trace.rms_points for trace in rows[name]):.2f} "
+                f"| {coverage(rows[name]):.0%} | {mean_points(own):.2f} | {capacity:.1%} |"
+            )
+    errors = [cases.ocv_error_mv(data, curve) for curve in curves[:2]]
+    print(f"\nOCV error: {errors[0]:.1f} mV from 25 °C, {errors[1]:.1f} mV from five temperatures")
+    return rows
+
+
+def fade_traces(data: Path) -> Iterator[tuple[str, Trace]]:
+    for life in (b0005(data), cs2_35(data)):
+        until_s = cases.after_fifth_cycle_s(life)
+        yield f"{life.name}, whole cycles", cases.fade_case(life, until_s, True)
+        partial = cases.first_part_of_discharges(life, 0.6)
+        yield f"{life.name}, first 60 % of discharges", cases.fade_case(life, until_s, partial)
+    life = rw26(data)
+    until_s, step = life.log.time_s[0] + 3 * SECONDS_PER_DAY, life.step.astype(str)
+    yield "RW26, references hidden", cases.fade_case(life, until_s, step != "reference discharge")
+    random_load = np.char.find(step, "random walk") >= 0
+    yield "RW26, random load only", cases.fade_case(life, until_s, random_load)
+
+
+def fade_rows(data: Path) -> Rows:
+    print("\n| fade case | fade error | absolute error | within 2σ |\n|---|---|---|---|")
+    rows = {}
+    for name, trace in fade_traces(data):
+        rows[name] = [trace]
+        errors = f"{trace.rms_points:.2f} | {trace.absolute_points:.2f}"
+        print(f"| {name} | {errors} | {coverage([trace]):.0%} |")
+    return rows
+
+
+def print_vehicles(data: Path) -> None:
+    print("\n| vehicle | bms_soc | capacity ± 2σ | largest daily change | range |")
+    print("|---|---|---|---|---|")
+    for with_bms in (True, False):
+        for (name,), days in cases.vehicle_health(data, with_bms=with_bms).group_by(
+            "cell_id", maintain_order=True
+        ):
+            later = np.log(days["capacity_ah"][7:].to_numpy())
+            last = f"{days['capacity_ah'][-1]:.0f} ± {2 * days['capacity_std_ah'][-1]:.0f} Ah"
+            steadiness = f"{np.abs(np.diff(later)).max():.2%} | {np.ptp(later):.1%}"
+            print(f"| {name} | {'yes' if with_bms else 'no'} | {last} | {steadiness} |")
+
+
+def coverage(traces: list[Trace]) -> float:
+    return float(np.concatenate([trace.covered for trace in traces]).mean())
+
+
+def draw(rows: Rows, path: Path, *, as_error: bool) -> None:
+    figure = Figure(figsize=(13, 6), layout="constrained")
+    for axes, (name, traces) in zip(
+        figure.subplots(2, len(rows) // 2).flat, rows.items(), strict=True
+    ):
+        axes.set_title(name, fontsize=10)
+        for trace in traces:
+            x = 100 * trace.x if as_error else trace.x
+            y, half = 100 * (trace.estimate - as_error * trace.truth), 200 * trace.std
+            axes.fill_between(x, y - half, y + half, color="C0", alpha=0.25 / len(traces), lw=0)
+            axes.plot(x, y, color="C0", lw=1)
+            axes.plot(x, 100 * trace.truth * (not as_error), "k.", ms=0.5 if as_error else 3)
+    figure.supxlabel("true SOC, %" if as_error else "day")
+    figure.supylabel("SOC error ± 2σ, points" if as_error else "capacity ± 2σ, % of the first")
+    figure.savefig(path, dpi=80)
+
+
+def main() -> None:
+    data, folder = data_folder(), Path(sys.argv[1] if len(sys.argv) > 1 else "docs/images")
+    folder.mkdir(parents=True, exist_ok=True)
+    for name, score in (("soc", soc_rows), ("fade", fade_rows)):
+        rows = score(data)
+        pooled = coverage([trace for traces in rows.values() for trace in traces])
+        print(f"\nTruth within 2σ, all {name} points: {pooled:.1%}")
+        draw(rows, folder / f"accuracy-{name}.png", as_error=name == "soc")
+    print_vehicles(data)
+
+
+if __name__ == "__main__":
+    main()

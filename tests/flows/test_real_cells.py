@@ -1,0 +1,76 @@
+"""The quick rows of the accuracy table, and the README's walk-through on the 18650PF."""
+
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+
+import flows
+from benchmarks import accuracy_cases as cases
+from benchmarks.accuracy_cases import mean_points, sliced, soc_case
+from benchmarks.ageing_sets import b0005
+from benchmarks.datasets import E2_SPEC, PF_SPEC, e2
+from tests.flows.running import fleetgauge_process
+
+README = (Path(__file__).parents[2] / "README.md").read_text()
+
+
+@pytest.fixture(scope="module")
+def walked(data_dir, tmp_path_factory):
+    """A folder in which the README's commands have run, through Prefect."""
+    folder = tmp_path_factory.mktemp("walk-through")
+    section = README.split("## Real data")[1].split("\n## ")[0]
+    (folder / "fleet.toml").write_text(re.search(r"```toml\n(.*?)```", section, re.S)[1])
+    (folder / "panasonic-18650pf").symlink_to(data_dir / "panasonic-18650pf")
+    commands = re.findall(r"^fleetgauge (.*)$", section, re.M)
+    assert len(commands) >= 4
+    for command in commands:
+        outcome = fleetgauge_process(*shlex.split(command, comments=True), cwd=folder)
+        assert outcome.status == 0, outcome.err
+        assert "Traceback" not in outcome.err
+    return folder
+
+
+def test_the_walk_through_fills_every_table_and_finds_the_curve_and_the_fade(walked, data_dir):
+    for table in ("cells", "soc", "soh", "ocv_curves", "ecm_windows", "data_quality", "runs"):
+        assert len(flows.sql(f"FROM {table} LIMIT 1", walked)) == 1, table
+    assert cases.ocv_error_mv(data_dir, cases.type_curve(walked)) < 15
+    query = "SELECT usable_capacity_ah FROM soh WHERE date IN ('2017-03-09', '2017-07-22')"
+    march, july = flows.sql(f"{query} ORDER BY date", walked).to_series()
+    assert march == pytest.approx(2.80, abs=0.06)
+    assert july == pytest.approx(2.43, abs=0.06)
+
+
+def test_held_out_drive_cycles_whole_sliced_and_with_sensor_offsets(data_dir):
+    mixed, others = cases.pf_split(data_dir, [25])
+    slices = [sliced(test, 0.85, 0.45) for test in others]
+    scored = others + slices + cases.with_offsets(others)
+    traces, curve = soc_case(PF_SPEC, mixed, scored, track=False)
+    assert mean_points(traces[:5]) <= 0.2
+    assert mean_points(traces[5:10]) <= 0.5
+    assert mean_points(traces[10:]) <= 0.6
+    assert cases.ocv_error_mv(data_dir, curve) <= 8
+
+    tracked, _ = soc_case(PF_SPEC, mixed, others + slices, track=True)
+    assert mean_points(tracked[:5]) <= 0.5
+    assert [trace.capacity_ah for trace in tracked] == pytest.approx([2.9] * 10, rel=0.015)
+
+
+@pytest.mark.parametrize(("learnt_c", "run_c"), [(25, 5), (5, 25)])
+def test_a_model_carries_twenty_degrees_past_its_data(data_dir, learnt_c, run_c):
+    traces, _ = soc_case(E2_SPEC, [e2(data_dir, learnt_c)], [e2(data_dir, run_c)], track=False)
+    assert mean_points(traces) <= 1.5
+
+
+def test_lfp_is_placed_from_full_and_from_its_plateau(data_dir):
+    cool, scored, warm = (cases.a123(data_dir, at) for at in (15, 25, 35))
+    runs = [scored, sliced(scored, 0.7)]
+    (whole, part), _ = soc_case(cases.A123_SPEC, [cool, warm], runs, track=False)
+    assert whole.rms_points <= 1
+    assert part.rms_points <= 3
+
+
+def test_fade_follows_the_reference_tests(data_dir):
+    life = b0005(data_dir)
+    assert cases.fade_case(life, cases.after_fifth_cycle_s(life), True).rms_points <= 1
