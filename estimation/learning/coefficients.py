@@ -23,9 +23,9 @@ EMPTY_FREEDOM, EMPTY_WIDTH = 4.0, 0.12  # The change with SOC may be this much l
 SOC_LENGTH, TEMPERATURE_LENGTH_K = 0.4, 40.0
 LAG_MEAN, LAG_STD = (0.002, 0.01, 0.02), (0.005, 0.02, 0.05)  # SOC per C-rate.
 ENTROPY_STD_V_PER_K, EMPTY_STD_V_PER_K = 0.00005, 0.0005  # At full, and more by empty.
-HYSTERESIS_STD_SHARE = 0.5
-HYSTERESIS_LEVEL = 0.33
-THRESHOLD_STD = 4.0
+# As shares of the chemistry's hysteresis: for its level, and for its change with SOC.
+HYSTERESIS_LEVEL, HYSTERESIS_STD_SHARE = 0.33, 0.5
+THRESHOLD_STD = 4.0  # That feature is small, so its coefficient may be this much larger.
 # The OCV's departure from the starting curve: how far its slope may change between grid points,
 # as a floor and as a share of the slope, and over what SOC range its level goes together.
 BEND_V, BEND_SHARE, CURVE_LENGTH = 0.0004, 0.24, 0.3

@@ -186,10 +186,10 @@ class _System:
                 coupling[k] -= beside[k - 1] @ coupling[k - 1]
                 gradient[k] -= beside[k - 1] @ gradient[k - 1]
             coupling[k], gradient[k] = inverse[k] @ coupling[k], inverse[k] @ gradient[k]
-        coupling, gradient = coupling.reshape(-1, layout.size), gradient.ravel()
-        hessian = self.tables - coupling.T @ coupling
-        target = layout.solve(hessian, self.tables_gradient - coupling.T @ gradient, vector)
-        step = (gradient - coupling @ (target - vector)).reshape(-1, st.SIZE)
+        rows, residuals = coupling.reshape(-1, layout.size), gradient.ravel()
+        hessian = self.tables - rows.T @ rows
+        target = layout.solve(hessian, self.tables_gradient - rows.T @ residuals, vector)
+        step = gradient - coupling @ (target - vector)
         following = np.zeros(st.SIZE)
         for k in reversed(range(len(step))):
             step[k] = following = inverse[k].T @ (step[k] - beside[k].T @ following)

@@ -15,7 +15,7 @@ from estimation.telemetry import CellSpec
 LOW_C_RATE = 0.05
 NEAR_EMPTY = 0.08  # A curve that was followed this close to its end is taken to have shown it.
 # A measure of capacity overrules the nameplate when they differ by more than this. The typical
-# curve of a chemistry is allowed twice its own error.
+# curve of a chemistry is judged by its own error instead.
 NAMEPLATE_TOLERANCE = 0.05
 UNSEEN_BOTTOM = 0.2
 EMPTY_STD, BMS_STD = 0.01, 0.03
@@ -45,7 +45,8 @@ def choose_scale(model: CellModel, spec: CellSpec, bms_capacity_ah: float | None
     else:
         std = CHEMISTRIES[spec.chemistry].scale_std
         found, by = Scale(model.capacity_ah, std, "typical_curve"), "the chemistry's typical curve"
-        tolerance = 1.5 * std
+        # A cell is often well under its nameplate, and seldom well over it.
+        tolerance = std * (1.5 if model.capacity_ah < spec.rated_capacity_ah else 3.0)
     apart = abs(found.capacity_ah / spec.rated_capacity_ah - 1)
     if apart > tolerance:
         note = (
@@ -62,7 +63,8 @@ def choose_scale(model: CellModel, spec: CellSpec, bms_capacity_ah: float | None
         "No cell was discharged to empty, so the youngest are taken to have had the rated "
         "capacity when their logs began. Set initial_capacity_ah to confirm or correct that."
     )
-    std = max(apart, found.std)
+    # The cells held no less than was drawn from them.
+    std = min(max(apart, found.std), max(1 - deepest_ah / spec.rated_capacity_ah, BMS_STD))
     return Scale(spec.rated_capacity_ah, std, "rated_capacity", note)
 
 

@@ -73,7 +73,8 @@ def simulate_fleet(plan: FleetPlan) -> Iterator[SimulatedCell]:
         current, voltage, temperature, soc = run_string(
             duty, health, float(plan.step_s), random.uniform(0.8, 0.95)
         )
-        time_s = plan.first_day * SECONDS_PER_DAY + np.arange(len(current)) * plan.step_s
+        time_s = np.arange(len(current), dtype=float) * plan.step_s
+        time_s += plan.first_day * SECONDS_PER_DAY
         logged = _logged(random, plan, len(current))
         pack_id, site = f"pack{pack + 1:0{width}}", SITES[pack % len(SITES)]
         for cell, fault in enumerate(faults):
@@ -136,5 +137,5 @@ def _sensed(random: np.random.Generator, true: Telemetry, fault: str | None) -> 
         np.round((current_c + offset_c) * SPEC.rated_capacity_ah, 2),
         np.round(true.voltage_v + random.normal(0, VOLTAGE_BIAS_V) + noise(VOLTAGE_NOISE_V), 3),
         np.round(true.temperature_c + noise(TEMPERATURE_NOISE_K), 1),
-        np.round(np.clip(bms_soc, 0, 1), 2),
+        np.round(np.clip(bms_soc, 0, 1), 2).astype(float),
     )

@@ -17,7 +17,7 @@ ITERATIONS = 15
 SEARCH_SOC = np.r_[0.0, 0.03, np.arange(0.07, 0.96, 0.04), 0.98, 1.0]
 SEARCH_STD, SEARCH_BLOCKS, SEARCH_LEVEL, SEARCH_ITERATIONS = 0.015, 40, 2.0, 3
 SEARCH_MARGIN_V = 0.02  # Starts that match this much worse than the best are not tried.
-OVERFULL_STD = 0.001
+OVERFULL_STD = 0.001  # A start that fits best above full is put at full, this firmly.
 CHARGE_S, CHARGED_STD = 1800.0, 0.004  # A gap this long may hide a charge that ran to its end.
 NEAR_FULL_SOC = 0.95  # A cell this full got there by charging.
 # A short gap between two readings under load is a lost link, not a rest.

@@ -24,9 +24,9 @@ COUNTING = [SOC, CAPACITY, OFFSET]  # All that SOC within a piece depends on.
 
 UNKNOWN_SOC_STD = 0.5
 # Lost lithium moves the knee and spares the top of the curve, which so shows only part of a fade.
-WARP_PER_FADE = 0.1
+WARP_PER_FADE = 0.2
 # Resistances grow as capacity fades, diffusion most of all.
-FAST_PER_FADE, SLOW_PER_FADE, LAG_PER_FADE = 2.0, 2.0, 6.0
+FAST_PER_FADE, SLOW_PER_FADE, LAG_PER_FADE = 2.8, 2.6, 6.0
 
 # Standard deviations for a cell that has not been seen.
 NEW_CAPACITY_STD = 0.1
@@ -36,25 +36,25 @@ NEW_TILT_STD = 0.2
 NEW_WARP_STD = 0.0025
 NEW_SHAPE_STD_V = 0.002
 NEW_LOOP_STD_V = 0.001
-VOLTS_STD_PER_KELVIN = 0.0004  # The same for the OCV and its hysteresis.
 SHAPE_LENGTH = 0.3  # Corrections this close in SOC go together.
 SCALE_STD_PER_KELVIN = 0.025  # How wrong the Arrhenius factor may be outside the learnt range.
+VOLTS_STD_PER_KELVIN = 0.0004  # The same for the hysteresis.
 BLIND_KELVIN = 8.0  # How far from the reference a cell with no temperature is taken to be.
 BLIND_SCALE_STD = 0.2  # And how much its resistances may then change from cycle to cycle.
 
 # Random walks, as standard deviations per root of wear. Wear counts full cycles and time.
 WEAR_PER_DAY, WEAR_PER_UNLOGGED_DAY = 0.1, 0.5
-CAPACITY_WALK = 0.0064
-SCALE_WALK = 0.05
-TILT_WALK = 0.0067
+CAPACITY_WALK = 0.01
+SCALE_WALK = 0.03
+TILT_WALK = 0.003
 WARP_WALK = 0.00033
-SHAPE_WALK_V = 0.00017
+SHAPE_WALK_V = 0.0002
 LOOP_WALK_V = 0.00017
 OFFSET_WALK = 0.0001
 # A cell's departures from the usual way of ageing fade from memory over this many cycles unless
 # its data renews them. Otherwise a small misfit, repeated in every cycle, would let resistances
 # drift until they pose as the fade.
-MEMORY_CYCLES, SHAPE_MEMORY_CYCLES = 30.0, 400.0
+MEMORY_CYCLES, SHAPE_MEMORY_CYCLES = 10.0, 400.0
 COUNT_STD_PER_CHARGE = 0.002  # Gain error and side reactions, per root of charge moved.
 
 # Across a gap in which the cell is taken to have been idle.

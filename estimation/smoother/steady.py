@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 USUAL_CHANGE = 0.008  # Of a capacity, per root of a cycle.
-FOLLOW_SIGMAS = 2.0  # A change beyond this is real, and is followed at once.
+FOLLOW_SIGMAS = 2.0  # The figure is never left further than this from the fit.
 TREND_CYCLES = 5.0  # Keeps a day of little use from setting the trend.
 
 
@@ -27,7 +27,7 @@ class Steady(NamedTuple):
         change = USUAL_CHANGE * np.sqrt(cycles)
         usual = change / (change + std)
         sharper = 1 - (std / self.std) ** 2
-        beyond = 1 - (FOLLOW_SIGMAS * std) ** 2 / max(surprise**2, 1e-30)
+        beyond = 1 - FOLLOW_SIGMAS * std / max(abs(surprise), 1e-30)
         trend = self.trend
         if sharper < usual:  # While the capacity is still being found, its moves are no trend.
             bounded = np.clip(surprise, -FOLLOW_SIGMAS * std, FOLLOW_SIGMAS * std)

@@ -35,7 +35,7 @@ candidates (cell_id, kind, date, value, value_std, threshold, direction, unit, m
         cell_id, 'low_soh', date, soh, capacity_std_ah / rated_capacity_ah AS std, $low_soh, -1,
         'fraction',
         format('SOH is {:.1f} ± {:.1f} %, under the limit of {:.0f} %.',
-            100 * soh, 100 * std, 100 * $low_soh)
+            100 * soh, 200 * std, 100 * $low_soh)
     FROM health WHERE status != 'prior'
 
     UNION ALL SELECT

@@ -115,7 +115,7 @@ function fillCell(cell) {
     [`${figure(ifMeasured("usable_capacity_ah")(cell))} Ah`, "usable capacity"],
     [`${figure(milliohms(cell))} mΩ`, "resistance"],
     cell.end_of_life_date
-      ? [cell.end_of_life_date, `end of life, ${cell.earliest_date} to ${cell.latest_date}`]
+      ? [cell.end_of_life_date, `end of life; 90 % interval ${cell.earliest_date} to ${cell.latest_date}`]
       : ["–", `end of life: ${cell.reason ?? "no estimate"}`],
   ]);
   fillNotes("cell-alerts", cell.alerts.map((alert) => alert.message));
