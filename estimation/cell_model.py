@@ -60,6 +60,7 @@ class CellModel:
     the outer knots that factor alone carries on. `error_v` is the model's own error by SOC,
     large where no data went. `anchor` names what set the SOC scale, and `scale_std` is the
     relative error that this gives to every capacity. No log begins above `highest_soc`.
+    `resistances_known` is false only for the guess that learning starts from.
     """
 
     capacity_ah: float
@@ -76,6 +77,7 @@ class CellModel:
     scale_std: float
     notes: tuple[str, ...] = ()
     highest_soc: float = 1.05
+    resistances_known: bool = True
 
     def at(self, temperature_c: float | None = None) -> tuple[Floats, Floats]:
         """`table` and `lag` at one temperature, by default the reference one."""

@@ -59,7 +59,7 @@ def learn_cell_model(
     solution = Solution(model, prior[0], np.empty(0), prior[1])
     for iterations in ROUND_ITERATIONS:
         fits, states = _place_pieces(cells, solution.model, spec, starts_full, by_bms)
-        trusted = replace(solution.model, error_v=np.zeros(SOC_POINTS))
+        trusted = replace(solution.model, error_v=np.zeros(SOC_POINTS), resistances_known=True)
         solution = solve_jointly(
             fits,
             replace(solution, model=trusted, states=states),
@@ -159,6 +159,7 @@ def _starting_point(
         observed=np.zeros(SOC_POINTS, bool),
         anchor="",
         scale_std=0.0,
+        resistances_known=False,
     )
     return layout, (mean, precision), model
 

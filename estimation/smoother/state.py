@@ -31,7 +31,7 @@ FAST_PER_FADE, SLOW_PER_FADE, LAG_PER_FADE = 2.8, 2.6, 6.0
 # Standard deviations for a cell that has not been seen.
 NEW_CAPACITY_STD = 0.1
 NEW_OFFSET_STD = 0.001
-NEW_SCALE_STD = 0.1
+NEW_SCALE_STD, GUESSED_SCALE_STD = 0.1, 0.5
 NEW_TILT_STD = 0.2
 NEW_WARP_STD = 0.0025
 NEW_SHAPE_STD_V = 0.002
@@ -105,7 +105,8 @@ def new_cell(model: CellModel, spec: CellSpec, temperature_c: float) -> Belief:
         covariance[CAPACITY, CAPACITY] += NEW_CAPACITY_STD**2
         covariance[WARP, WARP] += NEW_WARP_STD**2
     beyond_k = np.nan_to_num(beyond_range(model, temperature_c), nan=BLIND_KELVIN)
-    scale_variance = NEW_SCALE_STD**2 + (SCALE_STD_PER_KELVIN * beyond_k) ** 2
+    scale_std = NEW_SCALE_STD if model.resistances_known else GUESSED_SCALE_STD
+    scale_variance = scale_std**2 + (SCALE_STD_PER_KELVIN * beyond_k) ** 2
     covariance[_SCALES, _SCALES] += scale_variance * _SCALE_CORRELATION
     covariance[LOOP, LOOP] += NEW_LOOP_STD_V**2 + (VOLTS_STD_PER_KELVIN * beyond_k) ** 2
     shape_std = np.hypot(NEW_SHAPE_STD_V, np.interp(_KNOTS, SOC_GRID, model.error_v))

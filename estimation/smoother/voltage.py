@@ -37,7 +37,9 @@ class Tables(NamedTuple):
     @classmethod
     def of(cls, model: CellModel) -> "Tables":
         per_charge = model.rated_capacity_ah / model.capacity_ah
-        return cls(model.table, model.lag, model.error_v, per_charge, st.with_fade())
+        # Against a guessed resistance, a high one is no sign of fade.
+        per_fade = st.with_fade() * model.resistances_known
+        return cls(model.table, model.lag, model.error_v, per_charge, per_fade)
 
 
 def conditions(blocks: Floats, model: CellModel) -> Floats:
