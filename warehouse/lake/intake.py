@@ -93,9 +93,10 @@ class Intake:
 
 
 def _write_parts(lake: Store, parts: list[Rows]) -> Written:
-    ordered = Rows.joined(sorted(parts, key=lambda part: part.cell_ids[part["cell"][0]]))
-    parts.clear()
-    rows, counts = drop_repeats(ordered.by_cell().by_time())
+    rows = Rows.joined(sorted(parts, key=lambda part: part.cell_ids[part["cell"][0]]))
+    parts.clear()  # With one name for every stage, only two copies are alive at a time.
+    rows = rows.by_cell()
+    rows, counts = drop_repeats(rows.by_time())
     return Written.joined([write_rows(lake, rows), Written(counts=counts)])
 
 
