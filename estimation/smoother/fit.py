@@ -34,10 +34,12 @@ MAX_JUMPS = {
     st.SLOW: 1,
     st.SLOWEST: 1,
     st.LAG: 1,
+    st.LOOP: 0.03,
 }
 # Capacity may jump by this much per root of wear, and only on a piece that the model explains.
 CAPACITY_JUMP_PER_WEAR = 0.03
 TRUSTED_LEVEL = 4.0
+RESISTANCE_JUMP_C = 0.1  # At smaller currents a misfit is hysteresis sooner than resistance.
 
 
 @dataclass(frozen=True)
@@ -158,6 +160,8 @@ class _Fitter:
         limits[st.CAPACITY] = believable * min(
             limits[st.CAPACITY], CAPACITY_JUMP_PER_WEAR * np.sqrt(st.wear(self.piece))
         )
+        if np.abs(self.piece.blocks[:, CURRENT]).max(initial=0.0) < RESISTANCE_JUMP_C:
+            limits |= dict.fromkeys(range(st.FAST, st.LAG + 1), 0.0)
         while limits:
             prior_variance = np.diag(fit.prior.covariance)
             learnt = np.maximum(prior_variance - np.diag(fit.posterior.covariance), 1e-30)

@@ -23,6 +23,7 @@ CAPACITY_FLOOR = 0.005
 # The share of a fade that may be missing when the bottom of the curve has not been seen.
 UNSEEN_FADE_SHARE = 0.25
 KNEE_SOC, SHALLOW_SOC = 0.04, 0.3
+CURVE_ERROR_V = 0.0025  # Repeats in every cycle, so it never averages out.
 LEAST_USABLE = 0.001  # Stands for a cell that cannot carry the test's current at all.
 RESISTANCE_FLOOR = 0.02
 OWN_CURVE_SPAN = 0.3  # The SOC range that a cell must have covered to get a curve of its own.
@@ -83,7 +84,7 @@ class Bench:
         lowest = SOC_GRID[visited].min() if visited.any() else 1.0
         unseen = np.interp(lowest, [KNEE_SOC, SHALLOW_SOC], [0.0, UNSEEN_FADE_SHARE])
         fade = max(abs(low_rate.level), abs(usable.level - np.log(self._new_usable_ah)))
-        hidden = np.hypot(CAPACITY_FLOOR, unseen * fade)
+        hidden = math.hypot(CAPACITY_FLOOR, unseen * fade, self.resolution(visited))
         capacity_std = math.hypot(low_rate.std, hidden, self.model.scale_std)
         # A test's reading does not depend on the SOC scale if the model has seen the cell empty.
         empty_seen = self.model.observed[np.searchsorted(SOC_GRID, 2 * KNEE_SOC)]
@@ -107,6 +108,18 @@ class Bench:
             belief.std(st.OFFSET) * self.spec.rated_capacity_ah,
         )
         return row, (low_rate, usable)
+
+    def resolution(self, visited: Flags) -> float:
+        """The least relative error of a capacity that is read off this part of the curve.
+
+        On a plateau the fit would otherwise trust ripples that are the model's own error.
+        """
+        span_v = float(np.ptp(self._ocv_v[visited])) if visited.any() else 0.0
+        return CURVE_ERROR_V / max(span_v, CURVE_ERROR_V / st.NEW_CAPACITY_STD)
+
+    @cached_property
+    def _ocv_v(self) -> Floats:
+        return self.model.ocv(SOC_GRID)
 
     def own_curve(self, belief: Belief, visited: Flags) -> OcvCurve | None:
         """The type's curve as this cell has bent it, if the cell has covered enough of it."""

@@ -87,7 +87,7 @@ def estimate(job: Job) -> Estimate:
                 f"the fit failed on {np.datetime64(int(day * SECONDS_PER_DAY), 's')}; "
                 "check that day's units and the cell type"
             )
-        status = _status(cell, information if job.spec.track_capacity else 0.0)
+        status = _status(cell, bench, day, information if job.spec.track_capacity else 0.0)
         cycles = sum(piece.moved for piece in pieces) / 2
         row, cell.steady = bench.day(
             day, status, cell.head.belief, cell.visited(day), cell.steady, cycles
@@ -100,12 +100,13 @@ def estimate(job: Job) -> Estimate:
     return Estimate(_soc_track(links, samples, job.model), checkpoints, health, curve)
 
 
-def _status(cell: _Cell, information: float) -> Status:
+def _status(cell: _Cell, bench: Bench, day: int, information: float) -> Status:
     assert cell.head is not None
-    if information > MEASURED_STD**-2:
+    if information > MEASURED_STD**-2 and bench.resolution(cell.visited_day == day) < MEASURED_STD:
         cell.informed = True
         return "measured"
-    cell.informed |= information > 0 and cell.head.belief.std(st.CAPACITY) < CARRIED_STD
+    std = max(cell.head.belief.std(st.CAPACITY), bench.resolution(cell.visited(day)))
+    cell.informed |= information > 0 and std < CARRIED_STD
     return "carried" if cell.informed else "prior"
 
 

@@ -24,7 +24,7 @@ COUNTING = [SOC, CAPACITY, OFFSET]  # All that SOC within a piece depends on.
 
 UNKNOWN_SOC_STD = 0.5
 # Lost lithium moves the knee and spares the top of the curve, which so shows only part of a fade.
-WARP_PER_FADE = 0.2
+WARP_PER_FADE = 0.26
 # Resistances grow as capacity fades, diffusion most of all.
 FAST_PER_FADE, SLOW_PER_FADE, LAG_PER_FADE = 2.8, 2.6, 6.0
 
@@ -46,10 +46,10 @@ BLIND_SCALE_STD = 0.2  # And how much its resistances may then change from cycle
 WEAR_PER_DAY, WEAR_PER_UNLOGGED_DAY = 0.1, 0.5
 CAPACITY_WALK = 0.01
 SCALE_WALK = 0.03
-TILT_WALK = 0.003
-WARP_WALK = 0.00033
+TILT_WALK = 0.0015
+WARP_WALK = 0.0001
 SHAPE_WALK_V = 0.0002
-LOOP_WALK_V = 0.00017
+LOOP_WALK_V = 0.0004
 OFFSET_WALK = 0.0001
 # A cell's departures from the usual way of ageing fade from memory over this many cycles unless
 # its data renews them. Otherwise a small misfit, repeated in every cycle, would let resistances

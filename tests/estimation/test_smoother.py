@@ -77,7 +77,7 @@ def test_the_lfp_plateau_gives_no_confident_capacity(data_dir):
     model = learn_type(logs, A123_SPEC, starts_full=True)
     day = estimate_cell(sliced(a123(data_dir, 25), 0.62, 0.42).log, A123_SPEC, model).health[-1]
     assert day.status != "measured"
-    assert day.capacity_std_ah > 0.035 * A123_SPEC.rated_capacity_ah
+    assert day.capacity_std_ah > 0.05 * A123_SPEC.rated_capacity_ah
 
 
 def test_outliers_do_not_move_the_estimate(fleet, model):
