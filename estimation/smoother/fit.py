@@ -26,6 +26,7 @@ DROPOUT_S, DROPOUT_C = 1800.0, 0.05
 SURPRISE_SIGMAS = 2.5
 # The log odds against a jump: in a cell's first piece, and more once its state is established.
 JUMP_COST, SETTLED_JUMP_COST = 3.0, 10.0
+OFFSET_JUMP_COST = 15.0  # Model error in the cold looks much like an offset.
 MAX_JUMPS = {
     st.SOC: 0.3,
     st.OFFSET: 0.05,
@@ -177,6 +178,7 @@ class _Fitter:
             wider = self.fit(fit.crossing, fit.noise + extra, fit.posterior.mean)
             settled = np.isfinite(self.piece.gap_s) and index != st.SOC
             cost = SETTLED_JUMP_COST if settled else JUMP_COST
+            cost = OFFSET_JUMP_COST if index == st.OFFSET else cost
             if wider.evidence > fit.evidence + cost:
                 fit = replace(wider, evidence=wider.evidence - cost)
         return fit
