@@ -132,7 +132,7 @@ def filterpy_s_per_row() -> float:
         ekf.update(
             voltage_v - fleet.R0_OHM * current_a,
             lambda x: np.array([[np.interp(x[0, 0], fleet.OCV_SOC, slopes), 1.0]]),
-            lambda x: np.interp(x[0], fleet.OCV_SOC, fleet.OCV_V) + x[1],
+            lambda x: np.interp(x[:1], fleet.OCV_SOC, fleet.OCV_V) + x[1:],
         )
     return (time.perf_counter() - started) / len(rows)
 
