@@ -1,7 +1,10 @@
 # Each target sets up what it needs in .venv. PYTHON must be 3.11 or newer.
 PYTHON ?= python3
 BIN := .venv/bin
-INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
+PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
+UV := $(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python -c constraints.txt
+# uv is several times as fast, but ignores pip's settings, so pip takes over where it fails.
+install = ($(PIP) uv && $(UV) $(1)) || $(PIP) $(1)
 
 .PHONY: demo test lint
 
@@ -24,10 +27,10 @@ $(BIN)/pip:
 
 .venv/installed: pyproject.toml constraints.txt | $(BIN)/pip
 	@echo "Installing into .venv; this takes a minute or two."
-	@$(INSTALL) -e .
+	@$(call install,-e .)
 	@touch $@
 
 .venv/installed-dev: pyproject.toml constraints.txt | $(BIN)/pip
 	@echo "Installing into .venv, with the tools for testing; this takes a few minutes."
-	@$(INSTALL) -e '.[dev]'
+	@$(call install,-e '.[dev]')
 	@touch $@ .venv/installed
