@@ -108,7 +108,7 @@ def test_parquet_streams_in_bounded_chunks_whatever_its_row_groups(
     log.write_parquet(tmp_path / "a.parquet", row_group_size=row_group)
     reading = read(tmp_path / "a.parquet")
     assert reading.matches(log)
-    assert max(chunk.rows.height for chunk in reading.chunks) <= 500
+    assert [chunk.rows.height for chunk in reading.chunks] == [500] * 6
 
 
 def test_text_read_in_many_blocks_gives_the_rows_of_one(data_dir, monkeypatch):

@@ -58,20 +58,32 @@ def _batches(
             page_checksum_verification=True,
         ) as file:
             names = [field.name for field in fields]
-            for batch in file.iter_batches(
-                size, columns=names, use_threads=metadata.num_rows > size
-            ):
-                rows += batch.num_rows
-                yield pl.DataFrame(
-                    {
-                        str(index): _series(batch[name])
-                        for index, name in zip(indices, names, strict=True)
-                    }
+            keys = {str(index): name for index, name in zip(indices, names, strict=True)}
+            threads = metadata.num_rows > size
+            for batches in _gathered(file.iter_batches(size, None, names, threads), size):
+                rows += sum(batch.num_rows for batch in batches)
+                yield pl.concat(
+                    pl.DataFrame({key: _series(batch[name]) for key, name in keys.items()})
+                    for batch in batches
                 )
         if rows != metadata.num_rows:
             raise ValueError(f"it has {rows:,} of its {metadata.num_rows:,} rows")
     except _ERRORS as error:
         raise _blame(error) from None
+
+
+def _gathered(batches: Iterator[pa.RecordBatch], size: int) -> Iterator[list[pa.RecordBatch]]:
+    """Batches in lists of up to `size` rows. Each row group's dictionary ends a batch."""
+    gathered: list[pa.RecordBatch] = []
+    rows = 0
+    for batch in batches:
+        if gathered and rows + batch.num_rows > size:
+            yield gathered
+            gathered, rows = [], 0
+        gathered.append(batch)
+        rows += batch.num_rows
+    if gathered:
+        yield gathered
 
 
 def _series(values: pa.Array) -> pl.Series:
