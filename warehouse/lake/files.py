@@ -33,7 +33,7 @@ _SCHEMA = pa.schema(
 # Dictionaries for the readings, or zstd, would save a third of the bytes at twice the time.
 _ENCODING = {
     "compression": "lz4",
-    "use_dictionary": ["cell_id", "source_id"],
+    "use_dictionary": ["cell_id"],
     "column_encoding": {"timestamp": "DELTA_BINARY_PACKED"},
     "write_statistics": ["cell_id", "timestamp"],
     "row_group_size": GROUP_ROWS,
@@ -77,11 +77,10 @@ def write_rows(lake: Store, rows: Rows) -> Written:
 def _write_file(lake: Store, file: str, rows: Rows, pieces: pl.DataFrame) -> Written:
     from warehouse.readers import find_faults  # Late: reading the lake needs no reader.
 
-    frame = rows.to_frame()
-    found = find_faults(frame)
     lengths, faults = pieces["row_count"].to_numpy(), FAULTS.to_frame()
+    found = find_faults(rows["timestamp"], rows["current_a"], rows["voltage_v"], lengths)
     if len(found):
-        faulty = frame[found["row"]].with_columns(reason=found["rule"])
+        faulty = rows.take(found["row"].to_numpy()).to_frame().with_columns(reason=found["rule"])
         lake.write_frame(fault_file(file), faulty)
         faults = (
             faulty.group_by("source_id", "cell_id", rule="reason")
@@ -90,7 +89,7 @@ def _write_file(lake: Store, file: str, rows: Rows, pieces: pl.DataFrame) -> Wri
         )
         sound = np.ones(len(rows), bool)
         sound[found["row"].to_numpy()] = False
-        rows, frame = rows.take(sound), frame.filter(sound)
+        rows = rows.take(sound)
         lengths = np.add.reduceat(sound, np.cumsum(lengths) - lengths, dtype=np.int64)
 
     # Every row group stores the whole dictionary, so each gets one of its own cells only.
@@ -100,7 +99,7 @@ def _write_file(lake: Store, file: str, rows: Rows, pieces: pl.DataFrame) -> Wri
         [pa.DictionaryArray.from_arrays(g - g[0], names[g[0] : g[-1] + 1]) for g in groups],
         _SCHEMA.field("cell_id").type,
     )
-    others = [frame[name].to_arrow() for name in _SCHEMA.names[1:]]
+    others = [_arrow(rows[own.name], own) for own in list(_SCHEMA)[1:]]
     sink = pa.BufferOutputStream()
     pq.write_table(pa.table([cell_id, *others], schema=_SCHEMA), sink, **_ENCODING)
     lake.write(file, memoryview(sink.getvalue()))
@@ -108,6 +107,15 @@ def _write_file(lake: Store, file: str, rows: Rows, pieces: pl.DataFrame) -> Wri
         first_row=np.cumsum(lengths) - lengths, row_count=lengths, file=pl.lit(file)
     )
     return Written(pieces.select(PIECES.names()), faults=faults)
+
+
+def _arrow(values: Array, column: pa.Field) -> pa.Array:
+    """The values, uncopied, with NaN as null."""
+    known = (
+        pa.py_buffer(np.packbits(~np.isnan(values), bitorder="little")) if column.nullable else None
+    )
+    content = pa.py_buffer(np.ascontiguousarray(values))
+    return pa.Array.from_buffers(column.type, len(values), [known, content])
 
 
 def read_pieces(lake: Store, pieces: pl.DataFrame) -> list[dict[str, Array]]:

@@ -54,7 +54,7 @@ class Intake:
                 reading.quarantine_files.append(file)
             if not len(chunk.rows):
                 continue
-            grouped = Rows.from_frame(chunk.rows, source_id).by_cell()
+            grouped = Rows.from_frame(chunk.rows, source_id, chunk.cell).by_cell()
             if (rows := grouped.by_time()) is not grouped:
                 reading.counts += [astuple(count) for count in count_backward(chunk.rows)]
             reading.row_count += len(rows)

@@ -29,18 +29,19 @@ class Rows:
     columns: dict[str, Array]
 
     @classmethod
-    def from_frame(cls, frame: pl.DataFrame, source_id: int) -> Rows:
+    def from_frame(cls, frame: pl.DataFrame, source_id: int, only_cell: str | None = None) -> Rows:
         """The rows of a chunk that a reader gave."""
-        runs = frame["cell_id"].rle().struct.unnest()
-        cell_ids = runs["value"].unique().sort()
-        codes = runs["value"].cast(pl.Enum(cell_ids)).to_physical().to_numpy().astype(np.int32)
+        if only_cell is None:
+            cell_ids, cell = _coded(frame["cell_id"])
+        else:
+            cell_ids, cell = [only_cell], np.zeros(len(frame), np.int32)
         columns = {
-            "cell": np.repeat(codes, runs["len"].to_numpy()),
+            "cell": cell,
             "timestamp": frame["timestamp"].to_physical().to_numpy(),
-            **{name: frame[name].to_numpy() for name in READINGS},
+            **{name: _floats(frame[name]) for name in READINGS},
             "source_id": np.full(len(frame), source_id, np.int32),
         }
-        return cls(cell_ids.to_list(), columns)
+        return cls(cell_ids, columns)
 
     @classmethod
     def joined(cls, parts: Sequence[Rows]) -> Rows:
@@ -51,6 +52,8 @@ class Rows:
         code = {cell_id: index for index, cell_id in enumerate(cell_ids)}
         recoded = [
             np.array([code[cell_id] for cell_id in part.cell_ids], np.int32)[part["cell"]]
+            if len(part.cell_ids) != 1
+            else np.broadcast_to(np.int32(code[part.cell_ids[0]]), len(part))
             for part in parts
         ]
         others = {
@@ -117,6 +120,20 @@ class Rows:
                 pl.Series("source_id", self["source_id"]),
             ]
         )
+
+
+def _coded(cell_id: pl.Series) -> tuple[list[str], Array]:
+    """The sorted ids, and each row's place among them."""
+    runs = cell_id.rle().struct.unnest()
+    cell_ids = runs["value"].unique().sort()
+    codes = runs["value"].cast(pl.Enum(cell_ids)).to_physical().to_numpy().astype(np.int32)
+    return cell_ids.to_list(), np.repeat(codes, runs["len"].to_numpy())
+
+
+def _floats(values: pl.Series) -> Array:
+    if values.null_count() == len(values):
+        return np.broadcast_to(np.nan, len(values))  # An absent channel takes no memory yet.
+    return values.to_numpy()
 
 
 def ranges(starts: Array, lengths: Array) -> Array:

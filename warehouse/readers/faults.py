@@ -1,8 +1,6 @@
 """Faults that show only beside a row's neighbours: spikes, stuck sensors, time running backward."""
 
-from bisect import bisect_right
 from collections.abc import Iterator
-from functools import partial
 
 import numpy as np
 import polars as pl
@@ -15,7 +13,6 @@ Floats = NDArray[np.float64]
 Rows = NDArray[np.int64]
 
 _EIGHT_TRUE = 0x0101010101010101
-_MICROS_PER_DAY = 86_400 * 10**6
 # Neighbours further apart than this say nothing about the row between them.
 _NEIGHBOUR_MICROS = 130 * 10**6
 _SLOW_MICROS = 20 * 10**6
@@ -35,16 +32,14 @@ _NEARBY_ROWS = 3_000
 _LIVE_STEPS = 6
 
 
-def find_faults(rows: pl.DataFrame) -> pl.DataFrame:
-    """The `row` and `rule` of each spike and stuck reading, in rows sorted by cell and time.
+def find_faults(time: Rows, current_a: Floats, voltage_v: Floats, lengths: Rows) -> pl.DataFrame:
+    """The `row` and `rule` of each spike and stuck reading. `time` is in microseconds.
 
-    A verdict depends only on the rows of the same cell and UTC day, so it is the same however
-    the rows arrived.
+    The rows are whole cell-days of these `lengths`. A verdict depends only on its own day's rows,
+    so it is the same however they arrived.
     """
-    time = rows["timestamp"].to_physical().to_numpy()
-    current_a, voltage_v = rows["current_a"].to_numpy(), rows["voltage_v"].to_numpy()
     rules: dict[int, str] = {}
-    for day in _cell_days(rows, time):
+    for day in map(slice, np.cumsum(lengths) - lengths, np.cumsum(lengths)):
         for rule, found in _day_faults(time[day], current_a[day], voltage_v[day]):
             rules = dict.fromkeys((found + day.start).tolist(), rule) | rules
     ordered = sorted(rules)
@@ -60,24 +55,6 @@ def count_backward(rows: pl.DataFrame) -> list[QualityCount]:
     """How many rows, in the file's order, are earlier than their cell's row before."""
     backward = rows.filter((pl.col("timestamp") < pl.col("timestamp").shift()).over("cell_id"))
     return count_by_cell(backward["cell_id"], "backward_timestamp", "repaired")
-
-
-def _cell_days(rows: pl.DataFrame, time: Rows) -> Iterator[slice]:
-    cells = rows["cell_id"]
-    start = 0
-    while start < len(cells):
-        end = bisect_right(
-            range(len(cells)), False, start, key=partial(_differs, cells, cells[start])
-        )
-        while start < end:
-            midnight = (time[start] // _MICROS_PER_DAY + 1) * _MICROS_PER_DAY
-            stop = start + max(int(np.searchsorted(time[start:end], midnight)), 1)
-            yield slice(start, stop)
-            start = stop
-
-
-def _differs(cells: pl.Series, cell: str, row: int) -> bool:
-    return bool(cells[row] != cell)
 
 
 def _day_faults(time: Rows, current_a: Floats, voltage_v: Floats) -> Iterator[tuple[str, Rows]]:

@@ -65,7 +65,7 @@ def read_plan(checker: Checker) -> Iterator[Chunk]:
             rejected += chunk.quarantined.height
             example = example or chunk.quarantined.row(0, named=True)
         notes = [] if number else [doubt.note for doubt in plan.sample.doubts]
-        yield replace(chunk, notes=notes, undated=plan.clock.is_undated)
+        yield replace(chunk, notes=notes, undated=plan.clock.is_undated, cell=draft.cell)
     if example and not kept and rejected >= physics.FEWEST_ROWS:
         raise _nothing_valid(rejected, example)
 

@@ -24,6 +24,7 @@ class Chunk:
     hold nulls. They come in the file's order and may repeat. `quarantined` holds the other
     rows as text, with a `reason` column. `notes` are sentences for the user about what was
     assumed. `undated` says that the file gives no date, so its rows start on 1970-01-01.
+    `cell` is set if the file is one cell's, which spares a scan of the ids.
     """
 
     rows: pl.DataFrame
@@ -31,6 +32,7 @@ class Chunk:
     counts: list[QualityCount] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     undated: bool = False
+    cell: str | None = None
 
 
 class SourceError(Exception):

@@ -9,7 +9,8 @@ import numpy as np
 import polars as pl
 
 from schemas.settings import Settings
-from warehouse.readers import find_sources, read_source
+from warehouse.lake.rows import Rows
+from warehouse.readers import find_faults, find_sources, read_source
 
 START = datetime(2024, 5, 14, 23, 50, tzinfo=UTC)
 
@@ -74,6 +75,13 @@ def read(path, mapping="", types=None, cell="c"):
         counts[count.rule, count.action] += count.row_count
     notes = [note for chunk in chunks for note in chunk.notes]
     return Reading(pl.concat(chunk.rows for chunk in chunks), counts, notes, chunks)
+
+
+def faults_in(log):
+    """The faults that the lake finds in a sorted log."""
+    rows = Rows.from_frame(log.with_columns(bms_soc=None), 0)
+    lengths = rows.pieces()["row_count"].to_numpy()
+    return find_faults(rows["timestamp"], rows["current_a"], rows["voltage_v"], lengths)
 
 
 def moved_ah(rows):

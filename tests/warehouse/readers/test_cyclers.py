@@ -4,8 +4,8 @@ import numpy as np
 import polars as pl
 import pytest
 
-from tests.warehouse.readers.logs import cell_type, moved_ah, read
-from warehouse.readers import NotTelemetryError, SourceError, find_faults
+from tests.warehouse.readers.logs import cell_type, faults_in, moved_ah, read
+from warehouse.readers import NotTelemetryError, SourceError
 
 ARBIN = ("Charge_Capacity", "Discharge_Capacity")
 CS2 = ("Charge_Capacity(Ah)", "Discharge_Capacity(Ah)")
@@ -60,7 +60,7 @@ def test_integrated_current_agrees_with_the_cyclers_counter(data_dir, name, coun
     rows = read(path, types="").rows
     truth_ah, ours_ah = counted_ah(path, counters) * factor, sum(moved_ah(rows))
     assert ours_ah == pytest.approx(truth_ah, rel=0.02)
-    assert find_faults(rows.unique("timestamp").sort("timestamp")).is_empty()
+    assert faults_in(rows.unique("timestamp").sort("timestamp")).is_empty()
 
 
 @pytest.mark.parametrize(
@@ -157,7 +157,7 @@ def test_pletts_first_script_discharges_whichever_sign_the_file_uses(
 def test_ageing_tests_raise_no_false_alarm(data_dir, name, types, mapping, bad_rows):
     reading = read(data_dir / name, mapping, types)
     assert reading.rows.height == pl.read_parquet(data_dir / name).height - bad_rows
-    assert find_faults(reading.rows.unique("timestamp").sort("timestamp")).is_empty()
+    assert faults_in(reading.rows.unique("timestamp").sort("timestamp")).is_empty()
 
 
 def test_a_real_log_with_the_other_sign_is_refused(data_dir):

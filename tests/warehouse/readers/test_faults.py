@@ -2,8 +2,8 @@ import numpy as np
 import polars as pl
 import pytest
 
-from tests.warehouse.readers.logs import drive, read, save
-from warehouse.readers import count_backward, find_faults
+from tests.warehouse.readers.logs import drive, faults_in, read, save
+from warehouse.readers import count_backward
 
 LOG = drive(1000)
 ROW = pl.int_range(pl.len())
@@ -27,19 +27,19 @@ def changed(name, first, last, value, log=LOG):
 )
 def test_a_fault_is_found_in_its_rows_alone(log, rule, rows):
     both = pl.concat([drive(50, cell="a"), log])
-    assert find_faults(both).rows() == [(row + 50, rule) for row in rows]
+    assert faults_in(both).rows() == [(row + 50, rule) for row in rows]
 
 
 def test_a_voltage_that_freezes_during_a_steady_discharge_is_found():
     steady = LOG.with_columns(current_a=-1.0, voltage_v=np.linspace(4.1, 3.1, 1000))
-    found = find_faults(changed("voltage_v", 200, 299, 3.9, steady))
+    found = faults_in(changed("voltage_v", 200, 299, 3.9, steady))
     assert found["row"].to_list() == list(range(201, 300))
 
 
 def test_a_real_pulse_and_a_constant_voltage_charge_are_no_faults():
     pulse = changed("voltage_v", 202, 202, 3.7 - 0.03 * 30, changed("current_a", 202, 202, -30.0))
     taper = changed("current_a", 500, 700, 3 * (-(ROW - 500) / 60).exp(), pulse)
-    assert find_faults(changed("voltage_v", 500, 700, 4.2, taper)).is_empty()
+    assert faults_in(changed("voltage_v", 500, 700, 4.2, taper)).is_empty()
 
 
 def test_a_time_beyond_any_calendar_is_quarantined(tmp_path):

@@ -5,8 +5,8 @@ import polars as pl
 import pytest
 from scipy.io import loadmat
 
-from tests.warehouse.readers.logs import moved_ah, read
-from warehouse.readers import SourceError, find_faults
+from tests.warehouse.readers.logs import faults_in, moved_ah, read
+from warehouse.readers import SourceError
 
 
 @pytest.fixture
@@ -63,4 +63,4 @@ def test_small_files_from_every_temperature_pass_all_checks(data_dir):
     assert len(paths) > 100
     assert min(reading.rows.height for reading in readings) == 1
     assert not any(reading.notes for reading in readings)
-    assert find_faults(rows).is_empty()
+    assert faults_in(rows).is_empty()
