@@ -25,6 +25,8 @@ _KEEP_MEMORY = {
     # One heap for all threads and for Arrow, or each would keep a store of its own.
     "MALLOC_ARENA_MAX": "1",
     "ARROW_DEFAULT_MEMORY_POOL": "system",
+    # loky would take the estimators' code for a leak at 300 MB, and start the worker anew.
+    "LOKY_MAX_MEMORY_LEAK_SIZE": "1e9",
 }
 
 

@@ -5,8 +5,8 @@ from typing import TypeVar
 
 Item = TypeVar("Item")
 
-# With fewer, the last batch leaves workers idle for long; more only add their fixed cost.
-BATCHES_PER_WORKER = 8
+# A batch takes one of this many shares for each worker of the work that is left.
+SHARES_PER_WORKER = 2
 # Prefect slows down when a flow has thousands of tasks.
 MAX_BATCHES = 1000
 
@@ -28,7 +28,15 @@ def runs_of(items: Iterable[Item], costs: Iterable[float], limit: float) -> Iter
 def batched(
     items: list[Item], costs: list[float], workers: int, least: float, most: float
 ) -> list[list[Item]]:
-    """Batches that keep the workers busy to the end, each costing from `least` to `most`."""
-    total = sum(costs)
-    limit = min(max(total / (workers * BATCHES_PER_WORKER), least), most)
-    return list(runs_of(items, costs, max(limit, total / MAX_BATCHES)))
+    """Batches that cost from `least` to `most`. They shrink, so that the workers end together."""
+    left = total = sum(costs)
+    batches: list[list[Item]] = []
+    room = 0.0
+    for item, cost in zip(items, costs, strict=True):
+        if not batches or cost > room:
+            share = min(max(left / (workers * SHARES_PER_WORKER), least), most)
+            room = max(share, total / MAX_BATCHES)
+            batches.append([])
+        batches[-1].append(item)
+        room, left = room - cost, left - cost
+    return batches

@@ -22,7 +22,7 @@ from warehouse.readers import find_sources, reading_key
 
 # Work is reckoned in bytes of source. Opening a file costs about as much as reading this many.
 FILE_COST = 300_000
-LEAST_BATCH, MOST_BATCH = 30e6, 500e6
+LEAST_BATCH, MOST_BATCH = 15e6, 500e6
 # Less than this is read sooner than worker processes start.
 PROCESSES_FROM = 150e6
 SHOWN_FILES, SHOWN_NOTES = 3, 5
