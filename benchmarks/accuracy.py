@@ -1,6 +1,6 @@
 """Score the default method on real cells, and draw its estimates against the truth.
 
-python -m benchmarks.accuracy [FOLDER FOR THE PLOTS]
+python benchmarks/accuracy.py [FOLDER FOR THE PLOTS]
 """
 
 import sys
@@ -9,6 +9,9 @@ from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
+
+if not __package__:  # Run as a file.
+    sys.path.insert(0, str(Path(__file__).parents[1]))
 
 from benchmarks import accuracy_cases as cases
 from benchmarks.accuracy_cases import Trace, mean_points, sliced, soc_case

@@ -1,6 +1,6 @@
 """How many planted faults are flagged on a simulated fleet, and how many healthy cells are.
 
-python -m benchmarks.alerts [SEED]
+python benchmarks/alerts.py [SEED]
 """
 
 import sys
@@ -9,6 +9,9 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import polars as pl
+
+if not __package__:  # Run as a file.
+    sys.path.insert(0, str(Path(__file__).parents[1]))
 
 import flows
 from benchmarks.accuracy_cases import succeeded

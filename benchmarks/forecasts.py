@@ -1,11 +1,17 @@
 """Backtest the end-of-life forecast on three real cells, from part of their lives.
 
-python -m benchmarks.forecasts
+python benchmarks/forecasts.py
 """
+
+import sys
+from pathlib import Path
 
 import numpy as np
 import polars as pl
 from scipy.ndimage import median_filter
+
+if not __package__:  # Run as a file.
+    sys.path.insert(0, str(Path(__file__).parents[1]))
 
 import flows
 from benchmarks import accuracy_cases as cases

@@ -16,15 +16,19 @@ import time
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import count
 from pathlib import Path
 
 import numpy as np
 import polars as pl
 import psutil
-import throughput_fleet as fleet
 from filterpy.kalman import ExtendedKalmanFilter
 
+if not __package__:  # Run as a file.
+    sys.path.insert(0, str(Path(__file__).parents[1]))
+
 import flows
+from benchmarks import throughput_fleet as fleet
 
 SECONDS_PER_DAY = 86400
 LEARNT_CELLS = 8
@@ -52,10 +56,15 @@ def measure(*arguments: str, cores: int | None = None) -> Cost:
     pin = (lambda: os.sched_setaffinity(0, allowed)) if allowed else None
     before, started, peak = os.times(), time.perf_counter(), 0
     process = psutil.Popen([sys.executable, *arguments], stdout=subprocess.DEVNULL, preexec_fn=pin)
-    while process.poll() is None:
+    family = [process]
+    for look in count():
+        if process.poll() is not None:
+            break
         with suppress(psutil.Error):
-            family = [process, *process.children(recursive=True)]
+            if look % 5 == 0:  # This scans every process, on the cores that are being timed.
+                family = [process, *process.children(recursive=True)]
             peak = max(peak, sum(member.memory_info().rss for member in family))
+        with suppress(psutil.TimeoutExpired):
             process.wait(0.2)
     if process.wait():
         sys.exit(f"failed: {' '.join(arguments)}")
@@ -180,10 +189,10 @@ def growth(bench: Bench, cells: int) -> None:
     }
     for name, (most, files) in kinds.items():
         costs = []
-        for count in (round(most / 10), most):
-            bench.write(files(count))
+        for size in (round(most / 10), most):
+            bench.write(files(size))
             costs.append(refresh(bench.project()))
-            print(f"{count:6,} {name:26} {costs[-1]}: {costs[-1].wall_s / costs[0].wall_s:.1f} x")
+            print(f"{size:6,} {name:26} {costs[-1]}: {costs[-1].wall_s / costs[0].wall_s:.1f} x")
 
 
 def layouts(bench: Bench, cells: int) -> None:

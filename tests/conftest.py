@@ -4,6 +4,9 @@ from pathlib import Path
 
 import pytest
 
+# As the command does. More threads only slow the tiny matrices, and change the last bit of sums.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 
 @pytest.fixture(scope="session")
 def data_dir():

@@ -34,5 +34,4 @@ def prefect_environment(tmp_path_factory):
         "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
         "PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY": "false",
         "DO_NOT_TRACK": "1",
-        "OPENBLAS_NUM_THREADS": "1",
     }

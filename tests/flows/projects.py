@@ -56,7 +56,10 @@ def table(project, name):
 
 
 def assert_same_results(project, reference, tables=RESULT_TABLES):
+    """A model's id hashes its last bits, which differ once numba's code comes from its cache."""
     for name in tables:
-        expected = table(reference, name)
+        found, expected = (
+            table(p, name).drop("model_id", strict=False) for p in (project, reference)
+        )
         assert len(expected), f"{name} is empty"
-        assert_frame_equal(table(project, name), expected, rel_tol=1e-9)
+        assert_frame_equal(found, expected, rel_tol=1e-9)
