@@ -1,6 +1,5 @@
 """The `fleetgauge` command. Each module of `flows.cli.commands` is one subcommand."""
 
-import gc
 import os
 import pkgutil
 import sys
@@ -13,7 +12,7 @@ import typer
 
 from flows.cli import commands
 from flows.cli.frame import FAILED, INTERRUPTED, WRONG_USAGE, say
-from flows.engines import RARE_COLLECTION
+from flows.engines.tuning import tune_this_process
 from flows.explain import explain
 from schemas.errors import UsageError
 
@@ -23,9 +22,7 @@ _FIRST = ("demo", "init", "ingest", "backfill_ocv", "refresh", "sql", "report")
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run one command and exit with its status."""
-    # The matrices are tiny, and the cores are already shared out among batches of cells.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    gc.set_threshold(RARE_COLLECTION)
+    tune_this_process()
     debugging = os.environ.get("FLEETGAUGE_DEBUG")
     try:
         # Libraries' warnings speak to programmers. What a user must know is in the summary.

@@ -17,8 +17,6 @@ Result = TypeVar("Result")
 Work = Callable[[], Any]
 
 ENGINES = ("local", "dask", "inline")
-# New objects between garbage collections. Python's 700 spends a third of start-up collecting.
-RARE_COLLECTION = 100_000
 
 
 class Runner(ABC):

@@ -11,7 +11,8 @@ from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
 
 from flows.engines import Runner, Work
 from flows.engines.inline import InlineRunner
-from flows.engines.processes import ONE_THREAD, usable_cores
+from flows.engines.processes import usable_cores
+from flows.engines.tuning import ONE_THREAD
 from schemas.errors import FleetgaugeError
 
 WORKER_PATIENCE_S = 120.0

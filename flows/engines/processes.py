@@ -1,6 +1,5 @@
 """Worker processes on this machine, for the work that Python's lock would serialise."""
 
-import gc
 import os
 import signal
 import threading
@@ -11,23 +10,9 @@ from typing import Any
 
 import loky
 
-from flows.engines import RARE_COLLECTION, Work
+from flows.engines import Work
+from flows.engines.tuning import KEEP_MEMORY, ONE_THREAD, tune_this_process
 from schemas.errors import FleetgaugeError
-
-# Each worker has one core, so its libraries must not each start a thread for every core.
-ONE_THREAD = dict.fromkeys(
-    ("POLARS_MAX_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"
-)
-# By default glibc hands each large array back to the system, and the next is faulted in anew.
-_KEEP_MEMORY = {
-    "MALLOC_MMAP_THRESHOLD_": str(32 * 2**20),
-    "MALLOC_TRIM_THRESHOLD_": str(2**27),
-    # One heap for all threads and for Arrow, or each would keep a store of its own.
-    "MALLOC_ARENA_MAX": "1",
-    "ARROW_DEFAULT_MEMORY_POOL": "system",
-    # loky would take the estimators' code for a leak at 300 MB, and start the worker anew.
-    "LOKY_MAX_MEMORY_LEAK_SIZE": "1e9",
-}
 
 
 def usable_cores() -> int:
@@ -76,7 +61,7 @@ class Processes:
                     self._workers,
                     initializer=_follow,
                     initargs=(os.getpid(),),
-                    env=ONE_THREAD | _KEEP_MEMORY,
+                    env=ONE_THREAD | KEEP_MEMORY,
                 )
             return self._pool
 
@@ -90,7 +75,7 @@ def _follow(parent: int) -> None:
         os._exit(1)
 
     warnings.simplefilter("ignore")
-    gc.set_threshold(RARE_COLLECTION)
+    tune_this_process()
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     if os.name == "posix":
         threading.Thread(target=watch, daemon=True).start()

@@ -6,6 +6,8 @@ import pytest
 
 import flows
 from tests.warehouse.readers.logs import cell_type, drive, save
+from warehouse.lake import intake
+from warehouse.readers import limits
 
 ROW = pl.int_range(pl.len())
 VOLTS, AMPS = pl.col("voltage_v"), pl.col("current_a")
@@ -46,3 +48,17 @@ def test_shuffled_duplicated_and_split_input_gives_the_same_lake(tmp_path, seed)
         tmp_path,
     )
     assert lake.height + counted.item() == len(order)
+
+
+@pytest.mark.parametrize("file_rows", [100, 690])
+def test_interleaved_cells_in_a_long_file_are_judged_by_whole_days(
+    tmp_path, monkeypatch, file_rows
+):
+    monkeypatch.setattr(limits, "CHUNK_ROWS", file_rows + 10)
+    monkeypatch.setattr(intake, "FILE_ROWS", file_rows)
+    save(tmp_path / "fleet.toml", cell_type())
+    path = save(tmp_path / "day.parquet", LOG.sort("timestamp", "cell_id"))
+    assert flows.ingest(path, tmp_path, engine="inline").rows_quarantined == 62
+    lake = flows.sql("SELECT * FROM telemetry ORDER BY cell_id, timestamp", tmp_path)
+    assert lake.select(GOOD.columns).equals(GOOD)
+    assert not list(tmp_path.glob("lake/**/*draft*"))

@@ -1,6 +1,7 @@
 import shutil
 from dataclasses import replace
 from datetime import date
+from unittest.mock import Mock
 
 import polars as pl
 import pytest
@@ -66,8 +67,9 @@ def test_small_chunks_in_worker_processes_equal_one_run(project, month_at_once, 
     edit_settings(project, "sources", "workers = 2\nsources")
     monkeypatch.setattr(planning, "PROCESSES_FROM", 0)
     monkeypatch.setattr(planning, "LEAST_BATCH", 0)
-    monkeypatch.setattr(estimate, "estimate_cell", None)  # Only another process can do the work.
-    refresh(project)
+    monkeypatch.setattr(estimate, "estimate_cell", here := Mock(wraps=estimate.estimate_cell))
+    assert refresh(project).cells_estimated == CELLS
+    assert 0 < here.call_count < CELLS  # Another process did the rest.
     assert_same_results(project, month_at_once, HEALTH)
     assert value(project, "SELECT count(*) FROM soc") == 30 * CELLS * 1440
 

@@ -21,6 +21,8 @@ from warehouse.store import Store
 FILE_ROWS = 2_000_000
 # The least that can be read. Smaller groups waste less on a narrow read but cost more to open.
 GROUP_ROWS = 32_768
+# How the name ends of a file that the ingest which wrote it must still merge.
+DRAFT = "-draft.parquet"
 
 _SCHEMA = pa.schema(
     [
@@ -56,10 +58,11 @@ class Written:
         return cls(*(pl.concat([getattr(p, own.name) for p in parts]) for own in fields(cls)))
 
 
-def write_rows(lake: Store, rows: Rows) -> Written:
+def write_rows(lake: Store, rows: Rows, *, draft: bool = False) -> Written:
     """Store sorted, unique rows: a file for each month, and one for the newest day.
 
-    The newest day is the one most likely to grow, and so to be written again.
+    The newest day is the one most likely to grow, and so to be written again. A `draft` is
+    merged before the ingest ends, so its rows are not yet searched for faults.
     """
     month = pl.col("day").cast(pl.Date).dt.strftime("%Y-%m").alias("month")
     newest = (pl.col("day") == pl.col("day").max()).alias("newest")
@@ -69,29 +72,37 @@ def write_rows(lake: Store, rows: Rows) -> Written:
         starts, lengths = own["first_row"].to_numpy(), own["row_count"].to_numpy()
         unbroken = starts[-1] + lengths[-1] - starts[0] == lengths.sum()
         which = slice(starts[0], starts[-1] + lengths[-1]) if unbroken else ranges(starts, lengths)
-        file = f"telemetry/month={name}/{uuid.uuid4().hex}.parquet"
-        written.append(_write_file(lake, file, rows.take(which), own))
+        file = f"telemetry/month={name}/{uuid.uuid4().hex}{DRAFT if draft else '.parquet'}"
+        sound, faults = rows.take(which), FAULTS.to_frame()
+        if not draft:
+            sound, own, faults = _set_faults_aside(lake, file, sound, own)
+        written.append(Written(_write_file(lake, file, sound, own), faults=faults))
     return Written.joined(written)
 
 
-def _write_file(lake: Store, file: str, rows: Rows, pieces: pl.DataFrame) -> Written:
+def _set_faults_aside(
+    lake: Store, file: str, rows: Rows, pieces: pl.DataFrame
+) -> tuple[Rows, pl.DataFrame, pl.DataFrame]:
+    """Quarantine the faulty rows. Gives the others, their pieces, and the counts of faults."""
     from warehouse.readers import find_faults  # Late: reading the lake needs no reader.
 
-    lengths, faults = pieces["row_count"].to_numpy(), FAULTS.to_frame()
+    lengths = pieces["row_count"].to_numpy()
     found = find_faults(rows["timestamp"], rows["current_a"], rows["voltage_v"], lengths)
-    if len(found):
-        faulty = rows.take(found["row"].to_numpy()).to_frame().with_columns(reason=found["rule"])
-        lake.write_frame(fault_file(file), faulty)
-        faults = (
-            faulty.group_by("source_id", "cell_id", rule="reason")
-            .agg(action=pl.lit("quarantined"), row_count=pl.len(), file=pl.lit(file))
-            .cast(FAULTS)
-        )
-        sound = np.ones(len(rows), bool)
-        sound[found["row"].to_numpy()] = False
-        rows = rows.take(sound)
-        lengths = np.add.reduceat(sound, np.cumsum(lengths) - lengths, dtype=np.int64)
+    if found.is_empty():
+        return rows, pieces, FAULTS.to_frame()
+    faulty = rows.take(found["row"].to_numpy()).to_frame().with_columns(reason=found["rule"])
+    lake.write_frame(fault_file(file), faulty)
+    faults = faulty.group_by("source_id", "cell_id", rule="reason").agg(
+        action=pl.lit("quarantined"), row_count=pl.len(), file=pl.lit(file)
+    )
+    sound = np.ones(len(rows), bool)
+    sound[found["row"].to_numpy()] = False
+    lengths = np.add.reduceat(sound, np.cumsum(lengths) - lengths, dtype=np.int64)
+    return rows.take(sound), pieces.with_columns(row_count=lengths), faults.cast(FAULTS)
 
+
+def _write_file(lake: Store, file: str, rows: Rows, pieces: pl.DataFrame) -> pl.DataFrame:
+    """Store the rows, and give their pieces as the catalog has them."""
     # Every row group stores the whole dictionary, so each gets one of its own cells only.
     names, cell = pa.array(rows.cell_ids, pa.string()), rows["cell"]
     groups = [cell[start : start + GROUP_ROWS] for start in range(0, len(cell), GROUP_ROWS)]
@@ -103,10 +114,8 @@ def _write_file(lake: Store, file: str, rows: Rows, pieces: pl.DataFrame) -> Wri
     sink = pa.BufferOutputStream()
     pq.write_table(pa.table([cell_id, *others], schema=_SCHEMA), sink, **_ENCODING)
     lake.write(file, memoryview(sink.getvalue()))
-    pieces = pieces.with_columns(
-        first_row=np.cumsum(lengths) - lengths, row_count=lengths, file=pl.lit(file)
-    )
-    return Written(pieces.select(PIECES.names()), faults=faults)
+    first_row = pl.col("row_count").cum_sum() - pl.col("row_count")
+    return pieces.with_columns(first_row=first_row, file=pl.lit(file)).select(PIECES.names())
 
 
 def _arrow(values: Array, column: pa.Field) -> pa.Array:

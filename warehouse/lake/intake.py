@@ -54,15 +54,18 @@ class Intake:
                 reading.quarantine_files.append(file)
             if not len(chunk.rows):
                 continue
-            grouped = Rows.from_frame(chunk.rows, source_id, chunk.cell).by_cell()
+            rows = Rows.from_frame(chunk.rows, source_id, chunk.cell)
+            interleaved, grouped = rows.is_interleaved(), rows.by_cell()
             if (rows := grouped.by_time()) is not grouped:
                 reading.counts += [astuple(count) for count in count_backward(chunk.rows)]
             reading.row_count += len(rows)
             _widen(reading.spans, rows)
             parts.append(rows)
             if sum(map(len, parts)) >= FILE_ROWS:
-                parts, finished = _hold_back_last_day(parts, chunk.rows["cell_id"][-1])
-                files.append(self._write(finished))
+                finished, parts = parts, []
+                if not interleaved:  # Or every cell's day goes on, and must be merged in any case.
+                    parts, finished = _hold_back_last_day(finished, chunk.rows["cell_id"][-1])
+                files.append(self._write(finished, draft=interleaved))
         self._readings[source_id] = reading
         self._files += files
         self._waiting += parts
@@ -85,19 +88,19 @@ class Intake:
             self._files.append(self._write(self._waiting))
             self._waiting = []
 
-    def _write(self, parts: list[Rows]) -> Future[Written]:
+    def _write(self, parts: list[Rows], *, draft: bool = False) -> Future[Written]:
         if self._last is not None:
             self._last.result()  # Reading may run only one file ahead of writing.
-        self._last = self._writer.submit(_write_parts, self._lake, parts)
+        self._last = self._writer.submit(_write_parts, self._lake, parts, draft)
         return self._last
 
 
-def _write_parts(lake: Store, parts: list[Rows]) -> Written:
+def _write_parts(lake: Store, parts: list[Rows], draft: bool) -> Written:
     rows = Rows.joined(sorted(parts, key=lambda part: part.cell_ids[part["cell"][0]]))
     parts.clear()  # With one name for every stage, only two copies are alive at a time.
     rows = rows.by_cell()
     rows, counts = drop_repeats(rows.by_time())
-    return Written.joined([write_rows(lake, rows), Written(counts=counts)])
+    return Written.joined([write_rows(lake, rows, draft=draft), Written(counts=counts)])
 
 
 def _widen(spans: dict[str, tuple[int, int]], rows: Rows) -> None:

@@ -7,7 +7,7 @@ import polars as pl
 
 from warehouse.lake.catalog import Catalog
 from warehouse.lake.compaction import files_to_compact
-from warehouse.lake.files import FILE_ROWS, Written, read_rows, write_rows
+from warehouse.lake.files import DRAFT, FILE_ROWS, Written, read_rows, write_rows
 from warehouse.lake.repeats import SUPERSEDED, count_rows, drop_repeats
 from warehouse.lake.rows import MICROSECONDS_PER_DAY, READINGS, Rows
 from warehouse.store import Store
@@ -33,9 +33,9 @@ class Merge:
 def plan_merges(
     lake: Store, catalog: Catalog, withdrawn: pl.DataFrame, first_new_source: int
 ) -> list[Merge]:
-    """The work that clashing pieces, withdrawn spans and compaction call for."""
+    """The work that drafts, clashing pieces, withdrawn spans and compaction call for."""
     pieces = catalog.pieces
-    clashing = pieces.filter(pl.len().over(CELL_DAY) > 1)
+    clashing = pieces.filter((pl.len().over(CELL_DAY) > 1) | pl.col("file").str.ends_with(DRAFT))
     first, last = (pl.col(name) // MICROSECONDS_PER_DAY for name in ("first_us", "last_us"))
     days = withdrawn.select("cell_id", day=pl.int_ranges(first, last + 1, dtype=pl.Int32))
     outdated = pieces.join(days.explode("day"), on=CELL_DAY, how="semi")

@@ -75,6 +75,10 @@ class Rows:
     def cell_id(self, rows: slice | Array = slice(None)) -> pl.Series:
         return pl.Series("cell_id", self.cell_ids, pl.String).gather(self["cell"][rows])
 
+    def is_interleaved(self) -> bool:
+        """Whether the cells take turns, rather than follow one another."""
+        return np.count_nonzero(self["cell"][1:] != self["cell"][:-1]) > len(self) // 2
+
     def by_cell(self) -> Rows:
         """Each cell's rows together, in the order that they had."""
         cell = self["cell"]
@@ -125,9 +129,10 @@ class Rows:
 def _coded(cell_id: pl.Series) -> tuple[list[str], Array]:
     """The sorted ids, and each row's place among them."""
     runs = cell_id.rle().struct.unnest()
-    cell_ids = runs["value"].unique().sort()
-    codes = runs["value"].cast(pl.Enum(cell_ids)).to_physical().to_numpy().astype(np.int32)
-    return cell_ids.to_list(), np.repeat(codes, runs["len"].to_numpy())
+    coded = runs["value"].to_arrow(compat_level=pl.CompatLevel.newest()).dictionary_encode()
+    found = coded.dictionary.to_pylist()
+    places = np.argsort(sorted(range(len(found)), key=found.__getitem__)).astype(np.int32)
+    return sorted(found), np.repeat(places[coded.indices.to_numpy()], runs["len"].to_numpy())
 
 
 def _floats(values: pl.Series) -> Array:

@@ -1,0 +1,33 @@
+"""Settings of threads and memory for the processes that we own. A notebook's are left alone."""
+
+import ctypes
+import gc
+import os
+import platform
+
+# Each worker has one core, so its libraries must not each start a thread for every core.
+ONE_THREAD = dict.fromkeys(
+    ("POLARS_MAX_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"
+)
+# By default glibc hands each large array back to the system, and the next is faulted in anew.
+KEEP_MEMORY = {
+    "MALLOC_MMAP_THRESHOLD_": str(32 * 2**20),
+    "MALLOC_TRIM_THRESHOLD_": str(2**27),
+    # One heap for all threads and for Arrow, or each would keep a store of its own.
+    "MALLOC_ARENA_MAX": "1",
+    "ARROW_DEFAULT_MEMORY_POOL": "system",
+    # loky would take the estimators' code for a leak at 300 MB, and start the worker anew.
+    "LOKY_MAX_MEMORY_LEAK_SIZE": "1e9",
+}
+# New objects between garbage collections. Python's 700 spends a third of start-up collecting.
+_RARE_COLLECTION = 100_000
+_M_ARENA_MAX = -8
+
+
+def tune_this_process() -> None:
+    """Call this before NumPy is imported or a thread is started."""
+    # The matrices are tiny, and the cores are already shared out among batches of cells.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(_RARE_COLLECTION)
+    if platform.libc_ver()[0] == "glibc":  # MALLOC_ARENA_MAX is read only as a process starts.
+        ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
