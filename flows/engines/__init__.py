@@ -59,16 +59,16 @@ def run_flow(
 
     check_engine(engine, scheduler)
     project = Project.open(directory)
-    check(request, project)
     if engine == "inline":
         from flows.engines.inline import InlineRunner
 
+        check(request, project)
         with closing(InlineRunner(project.settings.workers)) as runner:
             return perform(request, project, runner)
 
     from flows.engines.prefect_session import prefect_session
 
-    with prefect_session():
+    with prefect_session(meanwhile=partial(check, request, project)):
         from flows.engines.prefect_flows import start
 
         return start(request, str(project.directory), str(engine), scheduler)

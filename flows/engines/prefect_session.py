@@ -6,9 +6,9 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from functools import cache
+from functools import cache, cached_property
 from pathlib import Path
 
 from schemas.errors import FleetgaugeError
@@ -27,10 +27,13 @@ _QUIET = {
 
 
 @contextmanager
-def prefect_session(*, scheduling: bool = False, port: int = 0) -> Iterator[str]:
+def prefect_session(
+    *, scheduling: bool = False, port: int = 0, meanwhile: Callable[[], None] = lambda: None
+) -> Iterator[str]:
     """Within this, Prefect uses the user's own server or else an embedded one. Gives its API's URL.
 
-    With `scheduling`, the embedded server also runs schedules and serves Prefect's UI.
+    With `scheduling`, the embedded server also runs schedules and serves Prefect's UI. `meanwhile`
+    is done while it starts.
     """
     for name, value in _QUIET.items():
         os.environ.setdefault(name, value)  # Prefect reads these as it is imported.
@@ -38,9 +41,12 @@ def prefect_session(*, scheduling: bool = False, port: int = 0) -> Iterator[str]
 
     url = get_current_settings().api.url
     if url:
+        meanwhile()
         _require_reachable(url)
     else:
-        url = _embedded_server(scheduling, port)
+        server = _embedded_server(scheduling, port)
+        meanwhile()
+        url = server.url
     with temporary_settings({PREFECT_API_URL: url}):
         yield url
 
@@ -56,46 +62,59 @@ def _require_reachable(url: str) -> None:
             )
 
 
-@cache
-def _embedded_server(scheduling: bool, port: int) -> str:
-    """Start a server that lasts as long as this process. Its output goes to a file, unseen."""
-    script = Path(__file__).with_name("prefect_server.py")
-    with tempfile.TemporaryFile() as log:
-        server = subprocess.Popen(
+class _Server:
+    """A server that lasts as long as this process. Its output goes to a file, unseen."""
+
+    def __init__(self, scheduling: bool, port: int) -> None:
+        script = Path(__file__).with_name("prefect_server.py")
+        self._log = tempfile.TemporaryFile()  # noqa: SIM115 (it is closed with the server)
+        self._process = subprocess.Popen(
             [sys.executable, "-P", str(script), str(port), "full" if scheduling else "ephemeral"],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            stderr=log,
+            stderr=self._log,
             start_new_session=True,  # Ctrl-C must leave it up to record the cancelled run.
         )
-        atexit.register(_stop, server)
+        self._is_up = False
+        atexit.register(self._stop)
+
+    @cached_property
+    def url(self) -> str:
+        """Its API's address, once that answers."""
         # These take a second or two, which the server needs anyway.
         import httpx
 
         import flows.engines.prefect_flows  # noqa: F401
 
-        assert server.stdout is not None
-        url = server.stdout.readline().decode().strip()
+        assert self._process.stdout is not None
+        url = self._process.stdout.readline().decode().strip()
         deadline = time.monotonic() + START_PATIENCE_S
-        while url and server.poll() is None and time.monotonic() < deadline:
+        while url and self._process.poll() is None and time.monotonic() < deadline:
             with suppress(httpx.TransportError):
                 if httpx.get(f"{url}/health", trust_env=False).is_success:
+                    self._is_up = True
                     return url
             time.sleep(0.1)
-        log.seek(0)
-        cause = log.read().decode(errors="replace").strip().splitlines() or ["it took too long"]
-    raise FleetgaugeError(
-        f"Prefect's embedded server did not start ({cause[-1]}); --engine inline needs none"
-    )
+        _embedded_server.cache_clear()
+        self._log.seek(0)
+        lines = self._log.read().decode(errors="replace").strip().splitlines()
+        cause = lines[-1] if lines else "it took too long"
+        raise FleetgaugeError(
+            f"Prefect's embedded server did not start ({cause}); --engine inline needs none"
+        )
+
+    def _stop(self) -> None:
+        assert self._process.stdin is not None
+        if self._is_up:
+            from prefect.events.worker import EventsWorker
+            from prefect.logging.handlers import APILogWorker
+
+            for worker in (APILogWorker, EventsWorker):
+                worker.drain_all(timeout=10)
+        self._process.stdin.close()
+        with suppress(subprocess.TimeoutExpired):
+            self._process.wait(10 if self._is_up else 0)
+        self._log.close()
 
 
-def _stop(server: subprocess.Popen) -> None:
-    from prefect.events.worker import EventsWorker
-    from prefect.logging.handlers import APILogWorker
-
-    for worker in (APILogWorker, EventsWorker):
-        worker.drain_all(timeout=10)
-    assert server.stdin is not None
-    server.stdin.close()
-    with suppress(subprocess.TimeoutExpired):
-        server.wait(10)
+_embedded_server = cache(_Server)

@@ -7,7 +7,7 @@ from warehouse.project import Project
 
 
 def check(request: Request, project: Project) -> None:
-    """Refuse at once what would fail later, before any server is started."""
+    """Refuse at once what would fail later. It also loads much of what the run needs."""
     from warehouse.readers import read_cell_info
 
     with project.exclusive():
