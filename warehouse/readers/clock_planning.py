@@ -1,7 +1,7 @@
 """Working out from a table's content how it tells the time."""
 
 from dataclasses import replace
-from datetime import UTC, datetime
+from datetime import UTC, datetime, time, timedelta
 
 import numpy as np
 import polars as pl
@@ -33,7 +33,7 @@ def plan_clock(sample: Sample, columns: dict[str, Column], decimal: str) -> Cloc
     if plan.elapsed is not None:
         plan = _plan_elapsed(plan, sample, decimal)
     if plan.wall is None:
-        plan = replace(plan, start=_start(sample))
+        plan = replace(plan, start=_start(sample, plan, columns.get("timestamp"), decimal))
         if plan.start is None:
             sample.doubt(
                 "It gives no date, so its times count from 1970-01-01",
@@ -47,10 +47,12 @@ def _choose_columns(sample: Sample, columns: dict[str, Column], decimal: str) ->
     mapping, is_plain = sample.mapping, sample.table.layout.format.strict
     if wall and elapsed and _values(sample, wall).is_empty():
         wall = None
-    if day and (time := wall or elapsed):
-        is_time = as_text(_values(sample, time)).str.contains(r"^\s*(1899-12-3. )?\d+:\d\d")
+    if wall and elapsed and not (day or is_plain) and _mostly(_times_of_day(sample, wall) >= 0):
+        wall = None  # It only tells at what time the test began.
+    if day and (clock := wall or elapsed):
+        is_time = as_text(_values(sample, clock)).str.contains(r"^\s*(1899-12-3. )?\d+:\d\d")
         if mapping.columns.date or (_mostly(is_time) and not _has_time_of_day(sample, day)):
-            return ClockPlan(wall=time, date=day)
+            return ClockPlan(wall=clock, date=day)
     if wall is None and elapsed and not mapping.columns.elapsed and not mapping.start:
         values = _values(sample, elapsed)
         typical = parse_numbers(values, decimal).median() if _is_numeric(values, decimal) else None
@@ -208,7 +210,7 @@ def _pace(wall_s: pl.Series, elapsed_s: pl.Series, resolution_s: int) -> float |
     return float(np.median(wall[telling] / elapsed[telling])) if telling.any() else None
 
 
-def _start(sample: Sample) -> datetime | None:
+def _start(sample: Sample, plan: ClockPlan, clock: Column | None, decimal: str) -> datetime | None:
     mapping, start = sample.mapping, sample.mapping.start
     file_format = sample.table.layout.format
     for label in file_format.start_labels:
@@ -216,9 +218,19 @@ def _start(sample: Sample) -> datetime | None:
             if start is None and squash(label) in squash(line):
                 rest = line[max(line.lower().find(label.lower()), 0) :]
                 start = dates.find_date(rest, mapping.date_order or file_format.date_order)
+    if start and clock and not mapping.start and start.time() == time.min:
+        first = sample.first.head(_TELLING_VALUES)
+        began_s = _times_of_day(sample, clock) - plan.read_elapsed_s(first, decimal)
+        start += timedelta(seconds=round(began_s.drop_nans().drop_nulls().head(1).sum()) % 86_400)
     if start is None or start.tzinfo is not None:
         return start
     return start.replace(tzinfo=parse_zone(mapping.time_zone) if mapping.time_zone else UTC)
+
+
+def _times_of_day(sample: Sample, column: Column) -> pl.Series:
+    """Seconds since midnight in the first rows, where they hold a time and no date."""
+    text = as_text(sample.first[column.key].head(_TELLING_VALUES)).str.strip_chars()
+    return dates.parse_dates("1970-01-01 " + text, None)["moment"].dt.epoch("us") / 1e6
 
 
 def _values(sample: Sample, column: Column) -> pl.Series:

@@ -110,7 +110,8 @@ def possible_orders(values: pl.Series) -> dict[str, pl.Series]:
 
 def find_date(text: str, order: str | None) -> datetime | None:
     """The first date and time within a line of text."""
-    pattern = r"\d{1,4}[-/.]\w{1,3}[-/.]\d{1,4}([ T]+\d+:\d\d(:\d\d([.,]\d+)?)?( ?[AP]M)?)?"
+    day = r"(\d{1,4}[-/.]\w{1,3}[-/.]\d{1,4}|\d{1,2} [A-Za-z]{3,9} \d{4})"
+    pattern = day + r"(,?[ T]+\d+:\d\d(:\d\d([.,]\d+)?)?( ?[AP]M)?)?"
     if (found := re.search(pattern, text)) is None:
         return None
     value = pl.Series([found[0]])

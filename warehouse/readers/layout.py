@@ -16,9 +16,9 @@ _OPTIONAL = ("temperature", "state")
 
 # What a header that we do not know suggests. These only ever fill a mapping for the user to check.
 _HINTS = {
-    "timestamp": r"time|date|zeit|^ts?$",
-    "current": r"curr|(?<![a-z])m?amp(?!.?h)|strom|^i(_|\W|bat|$)",
-    "voltage": r"volt|spannung|^[uv](_|\W|bat|cell|$)",
+    "timestamp": r"time|date|zeit|时间|^ts?$",
+    "current": r"curr|(?<![a-z])m?amp(?!.?h)|strom|电流|^i(_|\W|bat|$)",
+    "voltage": r"volt|spannung|potential|电压|^[uv](_|\W|bat|cell|$)",
     "temperature": r"temp",
     "bms_soc": r"soc",
 }

@@ -60,6 +60,18 @@ LAYOUTS = {
             "DPt Time": US_DATE,
         },
     ),
+    "maccor with no date in its rows": (
+        "Today's Date 06/01/2024  Date of Test:\t05/14/2024\n",
+        {"Test (Sec)": SECONDS, "Amps": AMPS, "Volts": VOLTS, "DPt Time": TIME.dt.strftime("%r")},
+    ),
+    "maccor with no clock": (
+        "Today's Date:\t1 June 2024\tDate of Test:\t14 May 2024, 11:50:00 PM\n",
+        {"Cyc#": 1, "Test (Sec)": SECONDS, "Amps": AMPS, "Volts": VOLTS},
+    ),
+    "neware in Chinese": (
+        "",
+        {"数据序号": ROW, "总时间": CLOCK, "电流(A)": AMPS, "电压(V)": VOLTS, "绝对时间": ISO_DATE},
+    ),
     "neware 7, unsigned": (
         "",
         {

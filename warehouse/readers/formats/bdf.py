@@ -8,7 +8,7 @@ BDF = Format(
     signatures=(("Test Time", "Voltage / V", "Current / A"), ("Unix Time", "Voltage / V")),
     columns={
         "cell_id": ("cell_id",),
-        "timestamp": ("Unix Time",),
+        "timestamp": ("Unix Time", "Date Time"),
         "elapsed": ("Test Time",),
         "current": ("Current",),
         "voltage": ("Voltage",),

@@ -1,4 +1,4 @@
-"""Neware BTS exports: flat records, or records nested under cycles and steps."""
+"""Neware BTS exports: flat records, or records nested under cycles and steps; also in Chinese."""
 
 from warehouse.readers.formats.format import Format
 
@@ -13,13 +13,14 @@ NEWARE = Format(
         ("Record", "Realtime"),
         ("Record", "Absolute Time"),
         ("Record", "Relative Time", "Date"),
+        ("数据序号", "总时间"),
     ),
     columns={
-        "timestamp": ("Date", "Realtime", "Absolute Time", "Date Time"),
+        "timestamp": ("Date", "Realtime", "Absolute Time", "Date Time", "绝对时间"),
         # `Time` and `Relative Time` restart with each step.
-        "elapsed": ("Total Time", "Cumulative Time"),
-        "current": ("Current", "Cur"),
-        "voltage": ("Voltage", "Vol"),
+        "elapsed": ("Total Time", "Cumulative Time", "总时间"),
+        "current": ("Current", "Cur", "电流"),
+        "voltage": ("Voltage", "Vol", "电压"),
         "temperature": ("T1", "Temperature", "Temp", "Aux_CH TU1 T"),
         "state": ("Step Type", "Status", "State", "Step Name"),
     },
