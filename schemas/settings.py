@@ -3,7 +3,7 @@
 from fnmatch import fnmatchcase
 from typing import Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from schemas.alert_settings import AlertSettings
 from schemas.mapping import Mapping
@@ -23,6 +23,11 @@ class CellType(StrictModel):
     series: int = Field(default=1, ge=1)
     track_capacity: bool = True
     ocv_table: str | None = None
+
+    @field_validator("chemistry", mode="before")
+    @classmethod
+    def _in_any_case(cls, value: object) -> object:
+        return value.lower() if isinstance(value, str) else value
 
     @model_validator(mode="after")
     def _voltages_are_ordered(self) -> Self:
