@@ -14,7 +14,7 @@ if not __package__:  # Run as a file.
     sys.path.insert(0, str(Path(__file__).parents[1]))
 
 from benchmarks import accuracy_cases as cases
-from benchmarks.accuracy_cases import Trace, mean_points, sliced, soc_case
+from benchmarks.accuracy_cases import Trace, coverage, mean_points, sliced, soc_case
 from benchmarks.ageing_sets import b0005, cs2_35, rw26
 from benchmarks.datasets import E2_SPEC, PF_SPEC, data_folder, e2
 from estimation.telemetry import SECONDS_PER_DAY
@@ -88,6 +88,25 @@ def fade_rows(data: Path) -> Rows:
     return rows
 
 
+def other_cases(data: Path) -> Iterator[tuple[str, list[Trace]]]:
+    """Cases that stay out of the pooled figures."""
+    mixed, others = cases.pf_split(data, [25])
+    for step_s in (10, 30):
+        sparse = ([test.every(step_s) for test in tests] for tests in (mixed, others))
+        yield (
+            f"SOC, 18650PF 25 °C read every {step_s} s",
+            soc_case(PF_SPEC, *sparse, track=False)[0],
+        )
+    cold = cases.pf_split(data, [-10])[1]
+    yield (
+        "SOC, 18650PF learnt at 25 °C, run at -10 °C",
+        soc_case(PF_SPEC, mixed, cold, track=False)[0],
+    )
+    for life in (b0005(data), cs2_35(data), rw26(data)):
+        trace = cases.fade_case(life, life.log.time_s[-1], True)
+        yield f"fade, {life.name}, all its data to learn from and to run", [trace]
+
+
 def print_vehicles(data: Path) -> None:
     print("\n| vehicle | bms_soc | capacity ± 2σ | largest daily change | range |")
     print("|---|---|---|---|---|")
@@ -99,10 +118,6 @@ def print_vehicles(data: Path) -> None:
             last = f"{days['capacity_ah'][-1]:.0f} ± {2 * days['capacity_std_ah'][-1]:.0f} Ah"
             steadiness = f"{np.abs(np.diff(later)).max():.2%} | {np.ptp(later):.1%}"
             print(f"| {name} | {'yes' if with_bms else 'no'} | {last} | {steadiness} |")
-
-
-def coverage(traces: list[Trace]) -> float:
-    return float(np.concatenate([trace.covered for trace in traces]).mean())
 
 
 def draw(rows: Rows, path: Path, *, as_error: bool) -> None:
@@ -130,6 +145,9 @@ def main() -> None:
         pooled = coverage([trace for traces in rows.values() for trace in traces])
         print(f"\nTruth within 2σ, all {name} points: {pooled:.1%}")
         draw(rows, folder / f"accuracy-{name}.png", as_error=name == "soc")
+    print("\n| other case | error | within 2σ |\n|---|---|---|")
+    for name, traces in other_cases(data):
+        print(f"| {name} | {mean_points(traces):.2f} | {coverage(traces):.0%} |")
     print_vehicles(data)
 
 

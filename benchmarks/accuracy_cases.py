@@ -49,6 +49,10 @@ def mean_points(traces: Sequence[Trace]) -> float:
     return float(np.mean([trace.rms_points for trace in traces]))
 
 
+def coverage(traces: Sequence[Trace]) -> float:
+    return float(np.concatenate([trace.covered for trace in traces]).mean())
+
+
 def write_settings(folder: Path, spec: CellSpec, head: str = "") -> None:
     values = {key: value for key, value in asdict(spec).items() if value is not None}
     keys = [f"{key} = {repr(value).lower()}" for key, value in values.items()]

@@ -22,7 +22,7 @@ from warehouse.report import write_report
 
 
 def main() -> None:
-    seed = int(sys.argv[1]) if len(sys.argv) > 1 else 2718
+    seed = int(sys.argv[1]) if len(sys.argv) > 1 else 16180
     with TemporaryDirectory() as name:
         folder = Path(name)
         write_fleet(folder, FleetPlan(cells=500, days=45, step_s=30, seed=seed, faulty=96))

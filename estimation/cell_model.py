@@ -60,6 +60,8 @@ class CellModel:
     the outer knots that factor alone carries on. `error_v` is the model's own error by SOC,
     large where no data went. `anchor` names what set the SOC scale, and `scale_std` is the
     relative error that this gives to every capacity. No log begins above `highest_soc`.
+    `cutoff_c` is the temperature at which a capacity test ends, if not `reference_c`, and
+    `knee_std` the relative error of that test's result where no log showed the knee.
     `resistances_known` is false only for the guess that learning starts from.
     """
 
@@ -76,6 +78,8 @@ class CellModel:
     anchor: str
     scale_std: float
     notes: tuple[str, ...] = ()
+    knee_std: float = 0.0
+    cutoff_c: float | None = None
     highest_soc: float = 1.05
     resistances_known: bool = True
 

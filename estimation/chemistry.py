@@ -16,13 +16,16 @@ class Chemistry:
 
     `hysteresis_v` is half the gap between the rest voltages after charge and after discharge.
     `curve_std_v` is how far one make's curve lies from another's, and `scale_std` the relative
-    error of a capacity that is read off this curve.
+    error of a capacity that is read off this curve. `unseen_fade_std` is the relative error of a
+    fade that is read off the upper curve alone. On LFP that has one feature, graphite's step,
+    which lost lithium moves three times as far as a stretch of the curve would.
     """
 
     ocv_v: tuple[float, ...]
     hysteresis_v: float
     curve_std_v: float
     scale_std: float
+    unseen_fade_std: float = 0.25
 
 
 # fmt: off
@@ -34,7 +37,7 @@ CHEMISTRIES = {
     "lco": Chemistry((1.5, 2.4, 3.00, 3.45, 3.63, 3.68, 3.73, 3.77, 3.79, 3.83, 3.88, 3.94, 4.01,
                       4.09, 4.16, 4.19, 4.35), 0.003, 0.03, 0.10),
     "lfp": Chemistry((1.2, 1.8, 2.40, 2.90, 3.10, 3.20, 3.24, 3.275, 3.29, 3.295, 3.30, 3.32, 3.333,
-                      3.338, 3.35, 3.50, 4.20), 0.012, 0.012, 0.15),
+                      3.338, 3.35, 3.50, 4.20), 0.012, 0.012, 0.15, 0.5),
 }
 # fmt: on
 

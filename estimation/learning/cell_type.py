@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy.interpolate import PchipInterpolator
@@ -18,6 +19,7 @@ from estimation.smoother import blocks as col
 from estimation.smoother import state as st
 from estimation.smoother.chain import Head, advance, smooth
 from estimation.smoother.fit import Fit
+from estimation.smoother.voltage import SURFACE, Tables, conditions, predict
 from estimation.telemetry import CellSpec, Flags, Floats, Telemetry
 
 ROUND_ITERATIONS = (6, 8)  # Each round first places every piece anew with the model so far.
@@ -28,6 +30,8 @@ TYPICAL_STEP_V = 0.06  # Volts per C-rate, for logs with no step of current.
 FULL_START_STD, BMS_START_STD = 0.001, 0.015
 MIN_BMS_CHARGE = 0.05  # The spread of charge within a piece that a BMS's scale can be read from.
 NEAR_FULL_SOC = 0.96
+KNEE_BELOW_SOC, LOADED_C = 0.15, 0.2
+SELF_HEATING_K = 15.0  # The most that a capacity test is taken to warm a cell.
 TABLE_STD_V, OCV_FLOOR_V = 0.003, 0.002
 UNSEEN_LENGTH = 0.15  # The model's error reaches the typical curve's this far from any data.
 MIN_SPAN = 0.2  # Data that covers less SOC than this teaches nothing about the curve.
@@ -70,12 +74,13 @@ def learn_cell_model(
             iterations=iterations,
         )
 
-    socs = [
-        st.soc_at(state, fit.piece, solution.model, *_charge_and_time(fit))
-        for fit, state in zip(fits, solution.states, strict=True)
-    ]
-    learnt = _with_errors(solution, np.concatenate(socs), spec, ocv_table)
-    highest = max(soc.max() for soc in socs)
+    soc = np.concatenate(
+        [
+            st.soc_at(state, fit.piece, solution.model, *_charge_and_time(fit))
+            for fit, state in zip(fits, solution.states, strict=True)
+        ]
+    )
+    learnt, highest = _with_errors(solution, soc, spec, ocv_table), soc.max()
     full, anchor, scale = 1.0, "full_charge", None
     if ocv_table is not None:
         anchor, scale = "ocv_table", Scale(learnt.capacity_ah, EMPTY_STD, "ocv_table")
@@ -90,20 +95,31 @@ def learn_cell_model(
             f"{spec.chemistry} curve. A full charge, an ocv_table or bms_soc would sharpen them."
         )
         scale = Scale(learnt.capacity_ah, CHEMISTRIES[spec.chemistry].scale_std, anchor, note)
+    lowest = min(map(partial(_lowest_surface, solution.model), fits, solution.states))
     if scale is None:
-        scale = choose_scale(rescaled(learnt, full, learnt.capacity_ah), spec, bms_capacity_ah)
+        scale = choose_scale(
+            rescaled(learnt, full, learnt.capacity_ah, lowest), spec, bms_capacity_ah
+        )
+    stretch = scale.capacity_ah / learnt.capacity_ah
     model = replace(
-        rescaled(learnt, full, scale.capacity_ah),
+        rescaled(learnt, full, scale.capacity_ah, lowest),
         anchor=anchor if anchor == scale.source else f"{anchor}+{scale.source}",
         scale_std=scale.std,
         highest_soc=1.0 if has_full else learnt.highest_soc,
+        cutoff_c=_cutoff_c(fits, 1 - (full - soc) / stretch, learnt.reference_c),
         notes=(scale.note,) if scale.note else (),
     )
-    return model, _training_logs(cells, solution, full, scale.capacity_ah / learnt.capacity_ah)
+    return model, _training_logs(cells, solution, full, stretch)
 
 
 def _charge_and_time(fit: Fit) -> tuple[Floats, Floats]:
     return fit.piece.blocks[:, col.CHARGE], fit.piece.blocks[:, col.TIME]
+
+
+def _lowest_surface(model: CellModel, fit: Fit, state: Floats) -> float:
+    blocks = fit.piece.blocks
+    rows = predict(Tables.of(model), blocks, conditions(blocks, model), fit.piece.offset_c, state)
+    return float(rows[:, SURFACE].min())
 
 
 def _bms_capacity_ah(excerpts: list[Excerpt], spec: CellSpec) -> float | None:
@@ -128,9 +144,7 @@ def _starting_point(
     if len(blocks):
         temperature_c = blocks[:, col.TEMPERATURE]
         coldest, hottest = np.quantile(temperature_c, [0.01, 0.99])
-        remoteness = 0.5 * ((temperature_c - ROOM_C) / REFERENCE_WIDTH_K) ** 2
-        weights = np.exp(remoteness.min() - remoteness) * (np.abs(blocks[:, col.CURRENT]) + 0.01)
-        reference_c = round(float(np.average(temperature_c, weights=weights)), 1)
+        reference_c = _nearest_room_c(blocks)
     knots = 1 + max(round((hottest - coldest) / KNOT_SPACING_K), 1)
     layout = Layout(np.linspace(coldest - 0.5, hottest + 0.5, knots), reference_c)
 
@@ -162,6 +176,24 @@ def _starting_point(
         resistances_known=False,
     )
     return layout, (mean, precision), model
+
+
+def _nearest_room_c(blocks: Floats) -> float:
+    """The mean temperature under load of those blocks that are nearest 25 °C."""
+    temperature_c = blocks[:, col.TEMPERATURE]
+    remoteness = 0.5 * ((temperature_c - ROOM_C) / REFERENCE_WIDTH_K) ** 2
+    weights = np.exp(remoteness.min() - remoteness) * (np.abs(blocks[:, col.CURRENT]) + 0.01)
+    return round(float(np.average(temperature_c, weights=weights)), 1)
+
+
+def _cutoff_c(fits: list[Fit], soc: Floats, reference_c: float) -> float | None:
+    """How warm the cells were as they ran empty, if they did. Only there is the knee known."""
+    blocks = np.concatenate([fit.piece.blocks for fit in fits])
+    ending = (soc < KNEE_BELOW_SOC) & (blocks[:, col.CURRENT] < -LOADED_C)
+    blocks = blocks[ending & ~np.isnan(blocks[:, col.TEMPERATURE])]
+    if not len(blocks):
+        return None
+    return float(np.clip(_nearest_room_c(blocks), reference_c, reference_c + SELF_HEATING_K))
 
 
 def _extended_table(table: tuple[Floats, Floats], typical_v: Floats) -> tuple[Floats, Flags]:

@@ -15,6 +15,8 @@ from estimation.telemetry import CellSpec, Floats, Telemetry
 BAND_K, CYCLES_PER_BAND = 10.0, 30.0
 MAX_BLOCKS = 40_000
 BLOCKS_PER_PIECE = 80  # What a piece's own unknowns cost the solver, in blocks.
+# Fragments of many cells teach less than whole cycles of a few, so cells are dropped first.
+LEAST_CYCLES, LEAST_CELLS = 2.0, 4
 MAX_RAW_ROWS = 2_000_000  # Samples kept for the methods that learn from raw data.
 STEP_C, STEP_MAX_S = 0.2, 40.0  # The steps in current that give a first resistance.
 
@@ -56,7 +58,7 @@ def sample_cells(logs: Iterable[Telemetry], spec: CellSpec) -> list[list[Excerpt
                 excerpts.append(_excerpt(piece, band, own, charge[piece.rows], spec, keep_raw))
         cells.append(excerpts)
 
-    quota = float(MAX_BLOCKS)
+    cells, quota = _affordable([cell for cell in cells if cell]), float(MAX_BLOCKS)
     while sum(_cost(excerpt) for cell in cells for excerpt in cell) > MAX_BLOCKS and quota > 1:
         quota *= 0.85
         cells = [_within(cell, quota) for cell in cells]
@@ -86,6 +88,16 @@ def _excerpt(
 
 def _cost(excerpt: Excerpt) -> int:
     return len(excerpt.piece.blocks) + BLOCKS_PER_PIECE
+
+
+def _affordable(cells: list[list[Excerpt]]) -> list[list[Excerpt]]:
+    """As many of the cells, evenly spread, as can each give `LEAST_CYCLES` within the budget."""
+    needed = 0
+    for cell in cells:
+        moved = np.cumsum([0.0] + [excerpt.piece.moved for excerpt in cell])
+        needed += sum(map(_cost, cell[: np.searchsorted(moved, 2 * LEAST_CYCLES)]))
+    count = min(len(cells), max(len(cells) * MAX_BLOCKS // max(needed, 1), LEAST_CELLS))
+    return [cells[(2 * index + 1) * len(cells) // (2 * count)] for index in range(count)]
 
 
 def _within(cell: list[Excerpt], quota: float) -> list[Excerpt]:

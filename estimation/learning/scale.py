@@ -17,7 +17,11 @@ NEAR_EMPTY = 0.08  # A curve that was followed this close to its end is taken to
 # A measure of capacity overrules the nameplate when they differ by more than this. The typical
 # curve of a chemistry is judged by its own error instead.
 NAMEPLATE_TOLERANCE = 0.05
-UNSEEN_BOTTOM = 0.2
+KNEE_SOC = 0.03  # A surface SOC this low has shown the knee.
+# A typical curve that departs from the nameplate by more than this is itself in growing doubt.
+CREDIBLE_DEPARTURE = 0.3
+# An unseen knee is this unsure, and more so the further the scale moves it from the typical one.
+KNEE_STD = 0.02
 EMPTY_STD, BMS_STD = 0.01, 0.03
 
 
@@ -44,7 +48,9 @@ def choose_scale(model: CellModel, spec: CellSpec, bms_capacity_ah: float | None
         found, by = Scale(bms_capacity_ah, BMS_STD, "bms_soc"), "bms_soc"
     else:
         std = CHEMISTRIES[spec.chemistry].scale_std
-        found, by = Scale(model.capacity_ah, std, "typical_curve"), "the chemistry's typical curve"
+        doubt = max(abs(spec.rated_capacity_ah / model.capacity_ah - 1) / CREDIBLE_DEPARTURE, 1.0)
+        found = Scale(model.capacity_ah, std * doubt, "typical_curve")
+        by = "the chemistry's typical curve"
         # A cell is often well under its nameplate, and seldom well over it.
         tolerance = std * (1.5 if model.capacity_ah < spec.rated_capacity_ah else 3.0)
     apart = abs(found.capacity_ah / spec.rated_capacity_ah - 1)
@@ -68,12 +74,15 @@ def choose_scale(model: CellModel, spec: CellSpec, bms_capacity_ah: float | None
     return Scale(spec.rated_capacity_ah, std, "rated_capacity", note)
 
 
-def rescaled(model: CellModel, full: float, capacity_ah: float) -> CellModel:
-    """The same cell, with the SOC that was `full` at 1, and SOC 0 `capacity_ah` below that."""
+def rescaled(model: CellModel, full: float, capacity_ah: float, lowest: float) -> CellModel:
+    """The same cell, with the SOC that was `full` at 1, and SOC 0 `capacity_ah` below that.
+
+    `lowest` is the least SOC that the particles' surface reached, which is how far the curve
+    was seen.
+    """
     stretch = capacity_ah / model.capacity_ah
     old = full - (1 - SOC_GRID) * stretch
-    lowest = SOC_GRID[model.observed].min()
-    if lowest > UNSEEN_BOTTOM and full - stretch < lowest - NEAR_EMPTY:
+    if lowest > KNEE_SOC and full - stretch < lowest - NEAR_EMPTY:
         # The bottom is only the typical curve's, so it is stretched to stay empty at SOC 0.
         old = np.where(
             old < lowest, lowest * (old - full + stretch) / (lowest - full + stretch), old
@@ -85,6 +94,7 @@ def rescaled(model: CellModel, full: float, capacity_ah: float) -> CellModel:
     return replace(
         model,
         capacity_ah=capacity_ah,
+        knee_std=float(np.hypot(KNEE_STD, (stretch - 1) / 2)),
         table=table,
         lag=model.lag / stretch,
         ocv_std_v=np.interp(old, SOC_GRID, model.ocv_std_v),

@@ -33,6 +33,9 @@ STEADY_C, STEP_C = 0.03, 0.2  # A steady block ends at a step, so rests stay unm
 STEADY_MIN_S = 20.0
 PIECE_MAX_S = 12 * SECONDS_PER_HOUR
 PIECE_MAX_DRIFT = 0.006  # Standard error of counted charge that a piece may ignore.
+# A current that turns back at the next sample changes faster than it is logged, and each reading
+# is then only a draw from the load. This factor gives such draws their true variance.
+ALIASED_SHARE, ALIASED_FROM_S, PIECE_MAX_ALIASING = 0.7, 2.5, 0.015
 HYSTERESIS_CHARGE = 0.05  # Charge that takes the cell from mid-curve to one branch.
 # A full charge is a taper at the top voltage, down to this current, after real charging.
 FULL_MARGIN_V, FULL_C, FULL_AFTER_C, FULL_REARM_CHARGE = 0.02, 1 / 12, 0.03, 0.03
@@ -124,7 +127,7 @@ def _reduce(
     gains_step_s = 0.0
 
     start_s = last_s
-    gap_s = charge = moved = drift_variance = 0.0
+    gap_s = charge = moved = drift_variance = aliased_variance = change_c = 0.0
     from_below, from_above = -1.0, 1.0
     first_block = 0
     taper_c, drawn = np.nan, FULL_REARM_CHARGE
@@ -147,6 +150,7 @@ def _reduce(
             or full
             or now_s - start_s > PIECE_MAX_S
             or drift_variance > PIECE_MAX_DRIFT**2
+            or aliased_variance > PIECE_MAX_ALIASING**2
         )
         age_s = now_s - block_start_s
         block_ends = samples > 0 and (
@@ -176,7 +180,7 @@ def _reduce(
                 gap_s,
                 charge,
                 moved,
-                np.sqrt(drift_variance),
+                np.sqrt(drift_variance + aliased_variance),
                 0.5 * (from_above - from_below),
                 taper_c if full else np.nan,
             )
@@ -184,7 +188,7 @@ def _reduce(
                 pieces[piece_count, column] = facts[column]
             piece_count += 1
             start_s, first_block = last_s, block_count
-            gap_s = charge = moved = drift_variance = 0.0
+            gap_s = charge = moved = drift_variance = aliased_variance = 0.0
             from_below, from_above = -1.0, 1.0
             if full:
                 taper_c, drawn = np.nan, 0.0
@@ -207,6 +211,9 @@ def _reduce(
             drawn = max(drawn - passed, 0.0) if drawn < FULL_REARM_CHARGE else drawn
             # A change of current at an unknown instant within the step.
             drift_variance += ((now_c - last_c) * hours) ** 2 / 12
+            if step_s > ALIASED_FROM_S and last_step_s > ALIASED_FROM_S:
+                turn = max(change_c * (last_c - now_c), 0.0)
+                aliased_variance += ALIASED_SHARE * turn * hours * last_step_s / SECONDS_PER_HOUR
             swing = passed / HYSTERESIS_CHARGE
             branch = min(max(branch + swing, -1.0), 1.0)
             from_below = min(max(from_below + swing, -1.0), 1.0)
@@ -251,6 +258,7 @@ def _reduce(
             if len(temperature_c) and COLDEST_C < temperature_c[row] < HOTTEST_C:
                 sums[TEMPERATURE] += temperature_c[row]
                 temperatures += 1
+        change_c = 0.0 if gap else now_c - last_c
         last_s, last_c = now_s, now_c
         last_step_s, earlier_step_s = (0.0 if np.isinf(step_s) else step_s), last_step_s
 

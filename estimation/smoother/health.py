@@ -8,6 +8,7 @@ import numpy as np
 
 from estimation import cell_model as cm
 from estimation.cell_model import SOC_GRID, CellModel
+from estimation.chemistry import CHEMISTRIES
 from estimation.results import DayHealth, OcvCurve, Status
 from estimation.smoother import blocks as col
 from estimation.smoother import state as st
@@ -20,9 +21,8 @@ PULSE_S, PULSE_SOC = 10.0, 0.5  # Where `resistance_ohm` is quoted.
 TEST_SOC = np.arange(1.0, -0.2, -0.01)
 # Error that no amount of data removes, as a share of capacity.
 CAPACITY_FLOOR = 0.005
-# The share of a fade that may be missing when the bottom of the curve has not been seen.
-UNSEEN_FADE_SHARE = 0.25
-KNEE_SOC, SHALLOW_SOC = 0.04, 0.3
+# A fade is certain once the knee was seen, and least so when the cell stays above shallow.
+KNEE_SOC, SHALLOW_SOC = 0.04, 0.22
 CURVE_ERROR_V = 0.0025  # Repeats in every cycle, so it never averages out.
 LEAST_USABLE = 0.001  # Stands for a cell that cannot carry the test's current at all.
 RESISTANCE_FLOOR = 0.02
@@ -31,7 +31,7 @@ OWN_CURVE_SPAN = 0.3  # The SOC range that a cell must have covered to get a cur
 
 @dataclass(frozen=True)
 class Bench:
-    """Simulated tests on cells of one type, at the model's reference temperature."""
+    """Simulated tests on cells of one type, which start at the model's reference temperature."""
 
     model: CellModel
     spec: CellSpec
@@ -43,7 +43,7 @@ class Bench:
         elapsed_s = drawn / c_rate * SECONDS_PER_HOUR
         features = cm.pulse_features(-c_rate, elapsed_s)
         branch = np.maximum(1 - drawn / col.HYSTERESIS_CHARGE, -1.0)
-        voltage_v, gradient = self._voltage(state, -drawn, features, branch)
+        voltage_v, gradient = self._voltage(state, -drawn, features, branch, self.model.cutoff_c)
         below = np.flatnonzero(voltage_v < self.spec.min_voltage_v)
         last = max(int(below[0]), 1) if len(below) else len(TEST_SOC) - 1
         fall_v = max(voltage_v[last - 1] - voltage_v[last], 1e-6)
@@ -82,13 +82,15 @@ class Bench:
         usable_ah = float(np.exp(usable.level))
 
         lowest = SOC_GRID[visited].min() if visited.any() else 1.0
-        unseen = np.interp(lowest, [KNEE_SOC, SHALLOW_SOC], [0.0, UNSEEN_FADE_SHARE])
+        unseen = np.interp(lowest, [KNEE_SOC, SHALLOW_SOC], [0.0, 1.0])
+        unseen *= CHEMISTRIES[self.spec.chemistry].unseen_fade_std
         fade = max(abs(low_rate.level), abs(usable.level - np.log(self._new_usable_ah)))
         hidden = math.hypot(CAPACITY_FLOOR, unseen * fade, self.resolution(visited))
         capacity_std = math.hypot(low_rate.std, hidden, self.model.scale_std)
         # A test's reading does not depend on the SOC scale if the model has seen the cell empty.
         empty_seen = self.model.observed[np.searchsorted(SOC_GRID, 2 * KNEE_SOC)]
-        usable_std = math.hypot(usable_std, hidden, 0.0 if empty_seen else self.model.scale_std)
+        guessed = 0.0 if empty_seen else math.hypot(self.model.scale_std, self.model.knee_std)
+        usable_std = math.hypot(usable_std, hidden, guessed)
         if not self.spec.track_capacity:
             capacity_std = usable_std = st.NEW_CAPACITY_STD
 
@@ -150,12 +152,18 @@ class Bench:
         return (soc - 1) * capacity_ah / self.model.rated_capacity_ah
 
     def _voltage(
-        self, state: Floats, charge: Floats, features: Floats, branch: Floats
+        self,
+        state: Floats,
+        charge: Floats,
+        features: Floats,
+        branch: Floats,
+        temperature_c: float | None = None,
     ) -> tuple[Floats, Floats]:
         """The voltage after `charge` from full on a perfect rig, and its derivatives by health."""
         blocks = np.zeros((len(charge), col.BLOCK_COLUMNS))
         blocks[:, col.CHARGE], blocks[:, col.BRANCH] = charge, branch
-        blocks[:, col.TEMPERATURE], blocks[:, col.CURRENT :] = np.nan, features
+        blocks[:, col.TEMPERATURE] = np.nan if temperature_c is None else temperature_c
+        blocks[:, col.CURRENT :] = features
         rig = [st.SOC, st.RC_MEDIUM, st.RC_SLOW, st.HYSTERESIS, st.OFFSET]
         rested = state.copy()
         rested[rig] = 1.0, 0.0, 0.0, 0.0, 0.0

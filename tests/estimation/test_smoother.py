@@ -5,6 +5,7 @@ import pytest
 
 from benchmarks.accuracy_cases import A123_SPEC, a123, sliced
 from estimation import EstimationError, Telemetry, TypeModel, estimate_cell, learn_type
+from estimation.learning import sample
 from estimation.segments import segment_starts
 from estimation.simulation import SPEC, FleetPlan, simulate_fleet
 from estimation.simulation.plant import ocv
@@ -106,6 +107,20 @@ def test_an_overstated_nameplate_is_not_taken_for_health(fleet):
     spec = replace(SPEC, rated_capacity_ah=65.0)
     day = estimate_cell(replace(fleet[0].log, bms_soc=None), spec).health[-1]
     assert abs(day.capacity_ah - 50 * fleet[0].soh[-1]) < 2 * day.capacity_std_ah
+
+
+def test_a_knee_that_no_log_reached_stays_at_empty(fleet):
+    shallow = [cell.log[np.minimum.accumulate(cell.soc) > 0.2] for cell in fleet]
+    model = learn_type(shallow, replace(SPEC, initial_capacity_ah=55.0)).cell
+    assert model.ocv(0.03) > SPEC.min_voltage_v
+    assert model.knee_std > 0.03
+
+
+def test_a_tight_budget_takes_whole_cycles_from_fewer_cells(fleet, monkeypatch):
+    monkeypatch.setattr(sample, "MAX_BLOCKS", 16_000)
+    cells = sample.sample_cells([cell.log for cell in fleet] * 12, SPEC)
+    assert 4 <= len(cells) < 12
+    assert min(sum(excerpt.piece.moved for excerpt in cell) for cell in cells) > 2
 
 
 def test_a_users_ocv_table_is_kept_and_sets_the_scale(fleet):

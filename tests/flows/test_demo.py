@@ -34,7 +34,7 @@ def hostile(demo, tmp_path_factory):
     folder = shutil.copytree(demo, tmp_path_factory.mktemp("hostile") / "it's a fleet")
     rows = pl.read_parquet(next(folder.glob("incoming/*/*.parquet")), hive_partitioning=False)
     for index, cell_id in enumerate((HOSTILE, FORMULA)):
-        own = rows.head(12_000).with_columns(cell_id=pl.lit(cell_id))
+        own = rows.head(12_000 * (1 + index)).with_columns(cell_id=pl.lit(cell_id))
         own.write_parquet(folder / "incoming" / f"more-{index}.parquet")
     assert flows.refresh(folder, engine="inline").status == "done"
     return folder

@@ -17,7 +17,7 @@ README = (Path(__file__).parents[2] / "README.md").read_text()
 
 
 @pytest.fixture(scope="module")
-def walked(data_dir, tmp_path_factory):
+def walked(data_dir, tmp_path_factory, prefect_environment):
     """A folder in which the README's commands have run, through Prefect."""
     folder = tmp_path_factory.mktemp("walk-through")
     section = README.split("## Real data")[1].split("\n## ")[0]
@@ -26,7 +26,9 @@ def walked(data_dir, tmp_path_factory):
     commands = re.findall(r"^fleetgauge (.*)$", section, re.M)
     assert len(commands) >= 4
     for command in commands:
-        outcome = fleetgauge_process(*shlex.split(command, comments=True), cwd=folder)
+        outcome = fleetgauge_process(
+            *shlex.split(command, comments=True), cwd=folder, environment=prefect_environment
+        )
         assert outcome.status == 0, outcome.err
         assert "Traceback" not in outcome.err
     return folder
@@ -71,6 +73,16 @@ def test_lfp_is_placed_from_full_and_from_its_plateau(data_dir):
     assert part.rms_points <= 3
 
 
-def test_fade_follows_the_reference_tests(data_dir):
+def test_sparse_readings_of_a_drive_cycle_widen_the_error_bar(data_dir):
+    mixed, others = ([t.every(10) for t in tests] for tests in cases.pf_split(data_dir, [25]))
+    traces, _ = soc_case(PF_SPEC, mixed, others, track=False)
+    assert cases.coverage(traces) >= 0.85
+
+
+@pytest.mark.parametrize("from_whole_life", [False, True])
+def test_fade_follows_the_reference_tests(data_dir, from_whole_life):
     life = b0005(data_dir)
-    assert cases.fade_case(life, cases.after_fifth_cycle_s(life), True).rms_points <= 1
+    until_s = life.log.time_s[-1] if from_whole_life else cases.after_fifth_cycle_s(life)
+    trace = cases.fade_case(life, until_s, True)
+    assert trace.rms_points <= 1
+    assert trace.absolute_points <= 1.2

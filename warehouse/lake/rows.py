@@ -77,7 +77,7 @@ class Rows:
 
     def is_interleaved(self) -> bool:
         """Whether the cells take turns, rather than follow one another."""
-        return np.count_nonzero(self["cell"][1:] != self["cell"][:-1]) > len(self) // 2
+        return int(np.count_nonzero(self["cell"][1:] != self["cell"][:-1])) > len(self) // 2
 
     def by_cell(self) -> Rows:
         """Each cell's rows together, in the order that they had."""
