@@ -12,7 +12,7 @@ from estimation.cell_model import CellModel
 from estimation.methods.interface import Job, Parameters
 from estimation.methods.registry import METHODS
 from estimation.results import Estimate, EstimationError
-from estimation.telemetry import CellSpec, Floats, Telemetry
+from estimation.telemetry import CellSpec, Floats, Telemetry, read_only
 
 MODEL_FORMAT = 1
 
@@ -105,7 +105,7 @@ def estimate_cell(
 def _checked(log: Telemetry) -> Telemetry:
     """The log as kernels take it. They check no bounds, so a bad one must stop here."""
     given = {name: values for name, values in vars(log).items() if values is not None}
-    arrays = {name: np.ascontiguousarray(values, dtype=float) for name, values in given.items()}
+    arrays = {name: read_only(values) for name, values in given.items()}
     if len({values.shape for values in arrays.values()}) > 1 or arrays["time_s"].ndim > 1:
         raise EstimationError("the log's arrays must be one-dimensional and of one length")
     if not len(arrays["time_s"]):
@@ -115,8 +115,4 @@ def _checked(log: Telemetry) -> Telemetry:
             raise EstimationError(f"{name} holds NaN or infinity; drop those samples")
     if (arrays["time_s"][1:] < arrays["time_s"][:-1]).any():
         raise EstimationError("time_s runs backwards; sort the samples by time")
-    # numba compiles anew for each mix of read-only and writable arrays, so all become read-only.
-    views = {name: values.view() for name, values in arrays.items()}
-    for view in views.values():
-        view.flags.writeable = False
-    return Telemetry(**views)
+    return Telemetry(**arrays)

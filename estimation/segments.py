@@ -1,9 +1,6 @@
 """Where charge can be counted, and how much passes between two samples."""
 
-import numpy as np
-
 from estimation.jit import kernel
-from estimation.telemetry import Floats, Integers
 
 # Loggers slow to one row a minute while charging; this lets one such row go missing.
 ALWAYS_COUNTED_S = 150.0
@@ -39,19 +36,3 @@ def current_between(before: float, after: float, step_s: float) -> float:
     product = before * after
     smooth = step_s > SPARSE_S and SMOOTH_RATIO * product > max(before * before, after * after)
     return 0.5 * (before + after) if smooth else after
-
-
-@kernel
-def segment_starts(time_s: Floats, current_a: Floats, capacity_ah: float) -> Integers:
-    """The first row of each stretch across which charge can be counted."""
-    starts = np.zeros(len(time_s), np.int64)
-    count = min(len(time_s), 1)
-    last_s = earlier_s = 0.0
-    for row in range(1, len(time_s)):
-        step_s = time_s[row] - time_s[row - 1]
-        before_c, after_c = current_a[row - 1] / capacity_ah, current_a[row] / capacity_ah
-        if is_gap(step_s, min(last_s, earlier_s), before_c, after_c):
-            starts[count] = row
-            count += 1
-        last_s, earlier_s = step_s, last_s
-    return starts[:count].copy()

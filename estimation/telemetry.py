@@ -86,6 +86,13 @@ class Telemetry:
         return _first_in_each_interval(self.time_s, interval_s)
 
 
+def read_only(values: Floats) -> Floats:
+    """The one kind of array that kernels take, or numba would compile for each mix of kinds."""
+    view = np.ascontiguousarray(values, dtype=float).view()
+    view.flags.writeable = False
+    return view
+
+
 @kernel
 def _first_in_each_interval(time_s: Floats, interval_s: float) -> Integers:
     rows = np.empty(len(time_s), np.int64)

@@ -21,6 +21,7 @@ from estimation.telemetry import (
     Floats,
     Integers,
     Telemetry,
+    read_only,
 )
 
 FINEST_STEP_S = 1.0  # Faster samples show processes that one RC pair cannot hold.
@@ -102,13 +103,6 @@ def identify_windows(log: Telemetry, capacity_ah: float, rule: WindowRule | None
         )
     r0, r1, c1, ocv, slope, rmse, score = np.where(valid, columns, np.nan)
     return Windows(first, last, r0, r1, c1, ocv, slope, rmse, score, valid)
-
-
-def read_only(values: Floats) -> Floats:
-    """The one kind of array that kernels are compiled for."""
-    view = np.ascontiguousarray(values, dtype=float).view()
-    view.flags.writeable = False
-    return view
 
 
 def _solve(sums: Floats) -> tuple[Floats, Flags]:

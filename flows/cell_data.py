@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from estimation.pipeline import TypeModel
-from estimation.telemetry import CellSpec, Floats, Integers, Telemetry
+from estimation.telemetry import CellSpec, Floats, Integers, Telemetry, read_only
 from schemas.errors import FleetgaugeError
 from schemas.settings import CellType
 from warehouse.bookkeeping import latest_models
@@ -96,33 +96,22 @@ def as_log(days: Sequence[dict[str, Array]], series: int) -> tuple[Integers, Tel
     """A cell's days as one log in a single cell's volts, with its exact time stamps."""
 
     def column(name: str) -> Array:
-        values = days[0][name] if len(days) == 1 else np.concatenate([day[name] for day in days])
-        return _read_only(values)
+        return days[0][name] if len(days) == 1 else np.concatenate([day[name] for day in days])
 
     def optional(name: str) -> Floats | None:
-        return None if all(np.isnan(day[name]).all() for day in days) else column(name)
+        return None if all(np.isnan(day[name]).all() for day in days) else read_only(column(name))
 
     time_us, voltage_v = column("timestamp"), column("voltage_v")
     return time_us, Telemetry(
-        _read_only(time_us / 1e6),
-        column("current_a"),
-        voltage_v if series == 1 else _read_only(voltage_v / series),
+        read_only(time_us / 1e6),
+        read_only(column("current_a")),
+        read_only(voltage_v if series == 1 else voltage_v / series),
         optional("temperature_c"),
         optional("bms_soc"),
     )
 
 
-def _read_only(values: Array) -> Array:
-    """Arrow's arrays are read-only, and numba compiles anew for each mix with writable ones."""
-    values.flags.writeable = False
-    return values
-
-
 def _microseconds(since: datetime | None, until: datetime | None) -> tuple[int, int]:
-    first, last = (
-        since or datetime.min.replace(tzinfo=UTC),
-        until or datetime.max.replace(tzinfo=UTC),
-    )
-    return (first - _EPOCH) // timedelta(microseconds=1), (last - _EPOCH) // timedelta(
-        microseconds=1
-    )
+    first = since or datetime.min.replace(tzinfo=UTC)
+    last = until or datetime.max.replace(tzinfo=UTC)
+    return (first - _EPOCH) // timedelta.resolution, (last - _EPOCH) // timedelta.resolution

@@ -8,8 +8,7 @@ from numpy.typing import NDArray
 from estimation.cell_model import CellModel
 from estimation.jit import kernel
 from estimation.segments import current_between, is_gap
-from estimation.telemetry import SECONDS_PER_HOUR, CellSpec, Floats, Telemetry
-from estimation.windows import read_only
+from estimation.telemetry import SECONDS_PER_HOUR, CellSpec, Floats, Telemetry, read_only
 
 STEP = np.dtype(
     [

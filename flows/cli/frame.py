@@ -57,6 +57,11 @@ def console(*, stderr: bool = False) -> Console:
     return Console(stderr=stderr, markup=False, emoji=False, highlight=False)
 
 
+def show(text: str) -> None:
+    """Print a command's result on stdout."""
+    console().print(printable(text), soft_wrap=True)
+
+
 def say(text: str, style: str | None = None) -> None:
     """Tell the user something on stderr, which leaves stdout to data."""
     console(stderr=True).print(printable(text), style=style, soft_wrap=True)
@@ -64,7 +69,7 @@ def say(text: str, style: str | None = None) -> None:
 
 def finish(summary: RunSummary) -> None:
     """Print a run's summary, and exit with the status that it calls for."""
-    console().print(printable("\n".join(summary.lines())), soft_wrap=True)
+    show("\n".join(summary.lines()))
     for line in summary.problem_lines():
         say(line, style="yellow")
     if summary.failures:

@@ -6,7 +6,6 @@ import pytest
 from benchmarks.accuracy_cases import A123_SPEC, a123, sliced
 from estimation import EstimationError, Telemetry, TypeModel, estimate_cell, learn_type
 from estimation.learning import sample
-from estimation.segments import segment_starts
 from estimation.simulation import SPEC, FleetPlan, simulate_fleet
 from estimation.simulation.plant import ocv
 from estimation.smoother.blocks import blank_memory, cut_pieces
@@ -150,7 +149,7 @@ def test_a_single_sample_gives_a_soc_and_no_capacity(model):
 def test_charge_is_not_counted_across_a_gap(model):
     time_s = np.r_[0:3601:10, 7200:10801:10].astype(float)
     log = Telemetry(time_s, np.full(len(time_s), -2.0), np.full(len(time_s), 3.75))
-    assert segment_starts(log.time_s, log.current_a, 50.0).tolist() == [0, 361]
+    assert [piece.rows.start for piece in cut_pieces(log, SPEC, blank_memory())[0]] == [0, 361]
     (day,) = daily_usage(log, estimate_cell(log, SPEC, model).soc, 50.0)
     assert (day.logged_h, day.discharged_ah, day.charged_ah) == pytest.approx((2, 4, 0))
     assert day.discharged_kwh == pytest.approx(4 * 3.75 / 1000)

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from flows.cli.frame import HERE, DirOption, console, printable, say
+from flows.cli.frame import HERE, DirOption, console, say, show
 
 PARTLY_DONE = 3
 
@@ -67,6 +67,6 @@ def command(
     )
     page = output or directory / "report" / f"compare-{quote(cell, safe='')[:200]}.html"
     comparison.write_plot(results, data.log, cell, page)
-    console().print(printable(f"Wrote {page}"), soft_wrap=True)
+    show(f"Wrote {page}")
     if failures:
         raise typer.Exit(PARTLY_DONE)

@@ -8,7 +8,7 @@ from rich import box
 from rich.table import Table
 
 import flows
-from flows.cli.frame import Engine, EngineOption, console, finish, printable, say
+from flows.cli.frame import Engine, EngineOption, console, finish, say, show
 
 CLOSE_POINTS = 1.5
 
@@ -47,4 +47,4 @@ def command(
         f"Report: {write_report(Project.open(directory))}\n"
         f'Try: fleetgauge sql "FROM alerts" --dir {directory}'
     )
-    out.print(printable(ending), soft_wrap=True)
+    show(ending)

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from flows.cli.frame import HERE, DirOption, console, printable
+from flows.cli.frame import HERE, DirOption, show
 
 
 class FileFormat(StrEnum):
@@ -31,4 +31,4 @@ def command(
 
     project = Project.open(directory)
     for path in export(project, tables or [], to or project.directory / "export", file_format):
-        console().print(printable(f"Wrote {path}"), soft_wrap=True)
+        show(f"Wrote {path}")

@@ -1,6 +1,6 @@
 """`fleetgauge init`"""
 
-from flows.cli.frame import HERE, DirOption, console, printable
+from flows.cli.frame import HERE, DirOption, show
 
 
 def command(directory: DirOption = HERE) -> None:
@@ -8,7 +8,4 @@ def command(directory: DirOption = HERE) -> None:
     from warehouse.project import create_project
 
     path = create_project(directory)
-    console().print(
-        printable(f"Wrote {path}. Describe your cells in it, then run: fleetgauge ingest PATH"),
-        soft_wrap=True,
-    )
+    show(f"Wrote {path}. Describe your cells in it, then run: fleetgauge ingest PATH")

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from flows.cli.frame import FAILED, HERE, PARTLY_FAILED, DirOption, console, printable
+from flows.cli.frame import FAILED, HERE, PARTLY_FAILED, DirOption, show
 
 if TYPE_CHECKING:
     from warehouse.readers.inspection import Inspection
@@ -35,7 +35,7 @@ def command(
     readable = refused = 0
     for source in sources:
         for inspection in inspect_source(source, settings, cell):
-            console().print(printable("\n".join(_lines(inspection))) + "\n", soft_wrap=True)
+            show("\n".join(_lines(inspection)) + "\n")
             readable += inspection.error is None
             refused += not isinstance(inspection.error, NotTelemetryError | None)
     if refused or not readable:

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from flows.cli.frame import console
+from flows.cli.frame import show
 
 
 def command(
@@ -25,4 +25,4 @@ def command(
         method = METHODS[name]
         lines = [f"# {method.when_to_use}", f"[methods.{name}]"]
         lines += [f"{key} = {json.dumps(value)}" for key, value in method.defaults.items()]
-    console().print("\n".join(lines), soft_wrap=True)
+    show("\n".join(lines))

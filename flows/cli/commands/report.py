@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from flows.cli.frame import HERE, DirOption, console, printable
+from flows.cli.frame import HERE, DirOption, show
 
 
 def command(
@@ -18,4 +18,4 @@ def command(
     from warehouse.report import write_report
 
     page = write_report(Project.open(directory), method)
-    console().print(printable(f"Wrote {page}"), soft_wrap=True)
+    show(f"Wrote {page}")

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from flows.cli.frame import HERE, DirOption, console, printable
+from flows.cli.frame import HERE, DirOption, show
 
 
 def command(
@@ -21,4 +21,4 @@ def command(
 
     rows = write_fleet(directory, FleetPlan(cells, days, step, seed, faulty))
     done = f"Wrote {rows:,} simulated rows to {directory / 'incoming'}. Next: fleetgauge refresh"
-    console().print(printable(done), soft_wrap=True)
+    show(done)

@@ -1,6 +1,6 @@
 """`fleetgauge status`"""
 
-from flows.cli.frame import HERE, DirOption, console, printable
+from flows.cli.frame import HERE, DirOption, show
 from flows.summary import SHOWN_FAILURES, counted
 
 
@@ -31,4 +31,4 @@ def command(directory: DirOption = HERE) -> None:
     )
     if waiting(project.staging):
         lines.append("Results are staged but not yet published; the next run publishes them.")
-    console().print(printable("\n".join(lines)), soft_wrap=True)
+    show("\n".join(lines))
