@@ -62,9 +62,8 @@ def main() -> None:
             built_s = time.perf_counter() - began
             open_s, cell_s = seconds_in_browser(page)
             size = sum(file.stat().st_size for file in page.parent.rglob("*")) / 1e6
-            print(
-                f"| {CELLS * count:,} | {built_s:.1f} | {open_s:.1f} | {cell_s:.1f} | {size:.0f} |"
-            )
+            times = f"{built_s:.1f} | {open_s:.1f} | {cell_s:.1f}"
+            print(f"| {CELLS * count:,} | {times} | {size:.0f} |")
 
 
 if __name__ == "__main__":
