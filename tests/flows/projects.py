@@ -55,11 +55,8 @@ def table(project, name):
     return rows.drop("run_id", "tags", strict=False)
 
 
-def assert_same_results(project, reference, tables=RESULT_TABLES):
-    """A model's id hashes its last bits, which differ once numba's code comes from its cache."""
+def assert_same_results(project, reference, tables=RESULT_TABLES, ignored=()):
     for name in tables:
-        found, expected = (
-            table(p, name).drop("model_id", strict=False) for p in (project, reference)
-        )
+        found, expected = (table(p, name).drop(ignored, strict=False) for p in (project, reference))
         assert len(expected), f"{name} is empty"
         assert_frame_equal(found, expected, rel_tol=1e-9)

@@ -180,4 +180,5 @@ def test_dask_on_s3_survives_a_killed_worker(first_night, own_server, tmp_path):
         assert run(*query) == fleetgauge(*query, "--dir", first_night).out
         assert "Estimated 0 cells" in run("refresh", "--engine", "inline")
     assert not (project / "lake").exists()
-    assert_same_results(project, first_night, set(RESULT_TABLES) - {"telemetry"})
+    # Each learnt its own model, whose id hashes last bits that numba's cache can change.
+    assert_same_results(project, first_night, set(RESULT_TABLES) - {"telemetry"}, ["model_id"])
