@@ -5,9 +5,7 @@ from typing import Annotated
 
 import typer
 
-from flows.cli.frame import HERE, DirOption, console, say, show
-
-PARTLY_DONE = 3
+from flows.cli.frame import HERE, PARTLY_FAILED, DirOption, console, say, show
 
 
 def command(
@@ -69,4 +67,4 @@ def command(
     comparison.write_plot(results, data.log, cell, page)
     show(f"Wrote {page}")
     if failures:
-        raise typer.Exit(PARTLY_DONE)
+        raise typer.Exit(PARTLY_FAILED)
