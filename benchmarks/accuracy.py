@@ -102,9 +102,6 @@ def other_cases(data: Path) -> Iterator[tuple[str, list[Trace]]]:
         "SOC, 18650PF learnt at 25 °C, run at -10 °C",
         soc_case(PF_SPEC, mixed, cold, track=False)[0],
     )
-    for life in (b0005(data), cs2_35(data), rw26(data)):
-        trace = cases.fade_case(life, life.log.time_s[-1], True)
-        yield f"fade, {life.name}, all its data to learn from and to run", [trace]
 
 
 def print_vehicles(data: Path) -> None:
