@@ -16,7 +16,8 @@ if not __package__:  # Run as a file.
 
 import fleetgauge
 from benchmarks.accuracy_cases import project, succeeded
-from benchmarks.ageing_views import life_tests
+from benchmarks.ageing_cases import life_tests
+from benchmarks.ageing_views import Case
 from benchmarks.datasets import data_folder
 
 
@@ -32,7 +33,8 @@ def show_alerts(title: str, folder: Path) -> None:
 def main() -> None:
     tests = life_tests("nmc-calb-warm")
     for view in tests.about["views"]:
-        with project(tests.spec, {life.name: life.log for life in tests.lives(view)}) as folder:
+        lives = tests.lives(Case(tests.folder.name, view))
+        with project(tests.spec, {name: life.log for name, life in lives.items()}) as folder:
             with (folder / "fleet.toml").open("a") as settings:
                 settings.write("\n[alerts]\nmin_history_days = 5\n")
             show_alerts(f"nmc-calb-warm, {view}", folder)

@@ -30,7 +30,10 @@ if not __package__:  # Run as a file.
 
 import fleetgauge
 from benchmarks.accuracy_cases import project, succeeded
-from benchmarks.ageing_views import DAY_S, EPOCH_S, SETS, LifeTests, life_tests
+from benchmarks.ageing_cases import FIRST_SETS as SETS
+from benchmarks.ageing_cases import life_tests
+from benchmarks.ageing_views import DAY_S, EPOCH_S, LifeTests
+from benchmarks.ageing_views import Case as View
 from fleetgauge.estimation.forecast import model, pace
 from fleetgauge.flows.outlook.forecasts import forecast_type
 from fleetgauge.schemas.alert_settings import AlertSettings
@@ -78,9 +81,9 @@ def estimated(tests: LifeTests, until_day: Mapping[str, float], cache: Path | No
     if cache and (cache / f"{key}-{TABLES[-1]}").exists():
         return {name: pl.read_parquet(cache / f"{key}-{name}") for name in TABLES}
     logs = {
-        life.name: life.log[life.log.time_s < EPOCH_S + until_day[life.name] * DAY_S]
-        for life in tests.lives("used")
-        if life.name in until_day
+        name: life.log[life.log.time_s < EPOCH_S + until_day[name] * DAY_S]
+        for name, life in tests.lives(View(tests.folder.name, "used")).items()
+        if name in until_day
     }
     with project(tests.spec, logs) as folder:
         succeeded(fleetgauge.refresh(folder, engine="inline"))

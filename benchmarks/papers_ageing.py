@@ -8,7 +8,8 @@ import polars as pl
 
 import fleetgauge
 from benchmarks.accuracy_cases import project
-from benchmarks.ageing_views import SETS, Life, life_tests, score_life
+from benchmarks.ageing_cases import FIRST_SETS, life_tests
+from benchmarks.ageing_views import Case, Truth, errors, score
 from benchmarks.papers_output import show
 
 METHODS = ("smoother", "cascade", "joint-ekf", "joint-ukf")
@@ -23,32 +24,36 @@ QUERY = """
 """
 
 
-def _score(life: Life, soh: pl.DataFrame) -> dict[str, float]:
+def _errors(truth: Truth, soh: pl.DataFrame) -> np.ndarray:
     """A cell with no estimate is scored as still new, with no error bar."""
     if soh.is_empty():
-        return score_life(life, np.zeros(1), np.array([life.first_ah]), np.zeros(1))
-    return score_life(life, *(soh[column].to_numpy() for column in ("day", "ah", "std_ah")))
+        return errors(truth, np.zeros(1), np.array([truth.first_ah]), np.full(1, 1e-9))
+    return errors(truth, *(soh[column].to_numpy() for column in ("day", "ah", "std_ah")))
 
 
 def rows(name: str, view: str) -> Iterator[str]:
     """For each method: the RMS error in points, the share within 2σ, and any cells that failed."""
     tests = life_tests(name)
-    lives = [life for life in tests.lives(view) if len(life.log)]
-    with project(tests.spec, {life.name: life.log for life in lives}) as folder:
+    lives = {cell: life for cell, life in tests.lives(Case(name, view)).items() if len(life.log)}
+    with project(tests.spec, {cell: life.log for cell, life in lives.items()}) as folder:
         runs = {m: fleetgauge.refresh(folder, method=m, engine="inline") for m in METHODS}
         soh = fleetgauge.sql(QUERY, folder)
     for method, summary in runs.items():
-        scores = pl.DataFrame(
-            _score(life, soh.filter(cell_id=life.name, method=method))
-            for life in lives
-            if len(life.test_s)
-        ).mean()
+        scores = score(
+            [
+                _errors(life.truth, soh.filter(cell_id=cell, method=method))
+                for cell, life in lives.items()
+                if len(life.truth.time_s)
+            ]
+        )
         failed = f", {summary.cells_failed} failed" if summary.cells_failed else ""
-        yield f"{scores['error'].item():.1f}, {scores['within'].item():.0f} %{failed}"
+        yield f"{scores['error']:.1f}, {scores['within']:.0f} %{failed}"
 
 
 def capacity_methods(data: Path, folder: Path) -> None:
-    cases = [(n, view) for n in SETS for view in VIEWS if view in life_tests(n).about["views"]]
+    cases = [
+        (n, view) for n in FIRST_SETS for view in VIEWS if view in life_tests(n).about["views"]
+    ]
     show(
         "Capacity against reference tests: RMS error in points, and the share within 2σ",
         ("set", "view", *METHODS),

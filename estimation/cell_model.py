@@ -35,6 +35,7 @@ TRANSFER_C_RATE = 0.5
 THRESHOLD_C_RATE = 0.15
 # Activation energy over the gas constant: 25 kJ/mol, between electrolyte and charge transfer.
 ARRHENIUS_K = 3000.0
+FLAT_V = 0.15  # The most that a plateau rises over half of the capacity.
 ROOM_C = 25.0
 ROOM_K = ROOM_C + 273.15
 
@@ -59,10 +60,9 @@ class CellModel:
     `table` is indexed by temperature knot, `SOC_GRID` and channel, and `lag` by temperature knot
     and time constant. Both hold resistive terms with the Arrhenius factor taken out, so beyond
     the outer knots that factor alone carries on. `error_v` is the model's own error by SOC,
-    large where no data went. `anchor` names what set the SOC scale, and `scale_std` is the
-    relative error that this gives to every capacity. No log begins above `highest_soc`.
-    `cutoff_c` is the temperature at which a capacity test ends, if not `reference_c`, and
-    `knee_std` the relative error of that test's result where no log showed the knee.
+    large where no data went. `anchor` names what set SOC 1, and `scale_std` is the relative error
+    of `capacity_ah` as the cell's capacity. No log begins above `highest_soc`. `cutoff_c` is the
+    temperature at which a capacity test ends, if not `reference_c`.
     `resistances_known` is false only for the guess that learning starts from.
     """
 
@@ -79,7 +79,6 @@ class CellModel:
     anchor: str
     scale_std: float
     notes: tuple[str, ...] = ()
-    knee_std: float = 0.0
     cutoff_c: float | None = None
     highest_soc: float = 1.05
     resistances_known: bool = True
@@ -96,6 +95,11 @@ class CellModel:
     def ocv(self, soc: ArrayLike) -> Floats:
         """The OCV at the reference temperature, midway between charge and discharge."""
         return np.interp(np.asarray(soc), SOC_GRID, self.at()[0][:, OCV])
+
+    @property
+    def has_flat_positive(self) -> bool:
+        """Whether the curve is a plateau, as LFP's is, on which only the graphite shows."""
+        return bool(self.ocv(0.85) - self.ocv(0.35) < FLAT_V)
 
     def curve(self) -> OcvCurve:
         """The type's curve from SOC 0 to 1, and past those ends as far as data went."""
@@ -129,6 +133,7 @@ class CellModel:
         parts: dict[str, Any] = {
             name: np.array(value) if isinstance(value, list) else value
             for name, value in values.items()
+            if name != "knee_std"  # Earlier releases stored it.
         }
         return cls(**parts | {"notes": tuple(values["notes"])})
 

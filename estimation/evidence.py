@@ -5,6 +5,7 @@ it can be learnt and run again without the samples.
 """
 
 import zlib
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -28,20 +29,24 @@ _LEAST_LEVEL_STEP_V = 0.012  # On a plateau, closer levels would measure only th
 
 _FIELDS = {
     "cycles": "equivalent full cycles: the larger of charge and discharge, over the rated capacity",
+    "c_rate": "the mean current at which that charge passed",
+    "cut_cycles": "the further cycles, had the runs that a gap cut short gone on",
+    "temperature_c": "the mean over the logged hours",
+    "fault": "what `sensors.check_day` found",
+    "voltage_leap": "what `sensors.voltage_leap` found",
+    "clipped_a": "the current at which the sensor clipped",
     "quality": "0 if no data has fixed the fitted capacity, 1 if earlier days did, 2 if this did",
-    "fit": "the logarithm of the fitted low-rate capacity in Ah",
-    "fit_std": "its error in the fit",
-    "fit_floor": "the error that is left on the span of voltage that the cell has lately covered",
+    "fit": "the logarithm of the fitted low-rate capacity in Ah, on the model's SOC axis",
     "usable": "the logarithm of the fitted cell's usable capacity over its low-rate capacity",
-    "usable_before": "the fitted usable capacity's logarithm as the day began, if on shallow data",
     "pinned": "from 0 to 1: how well rests and changing loads tell resistance from capacity",
-    "unseen": "from 0 to 1: how far the cell has lately stayed from empty",
+    "unseen": "from 0 to 1: how far the cell stayed from empty",
     "discharge_test": "the logarithm of the usable capacity in Ah that whole discharges showed",
     "discharge_test_std": "its error",
     "charge_test": "the same for whole charges",
     "charge_test_std": "its error",
     "test_s": "seconds after midnight at which the day's last test ended",
-    "clipped_a": "the current at which the sensor clipped",
+    "bms_ah": "the charge of the runs in which the BMS gave its SOC, summed with weights",
+    "bms_swing": "the change of that SOC, summed with the same weights",
     "resistance_ohm": "see the table soh",
     "resistance_std_ohm": "its error",
     "offset_a": "the current sensor's offset",
@@ -53,13 +58,34 @@ _FIELDS = {
     "slow_c_rate": "the mean current of the slow curve, positive for a charge",
     "model": "`model_tag` of the model that the features were taken with",
 }
-EVIDENCE = np.dtype([(name, "<f4") for name in _FIELDS] + [("curve", "<f4", CURVE)])
-"""One cell's day. NaN marks what the day did not show."""
+EVIDENCE = np.dtype(
+    [(name, "<f4") for name in _FIELDS] + [("span", "<f4", 4), ("curve", "<f4", CURVE)]
+)
+"""One cell's day. NaN marks what the day did not show. `span` is the day's most telling one, as
+`chemistry.capacity_from_span` takes it."""
+
+# The record of format 2. Days whose raw rows have expired keep it for good.
+_FORMAT_2_FIELDS = """cycles quality fit fit_std fit_floor usable usable_before pinned unseen
+    discharge_test discharge_test_std charge_test charge_test_std test_s clipped_a resistance_ohm
+    resistance_std_ohm offset_a offset_std_a mean_voltage_v mean_voltage_std_v charge_voltage_v
+    power_w slow_c_rate model"""
+_FORMAT_2 = np.dtype([(n, "<f4") for n in _FORMAT_2_FIELDS.split()] + [("curve", "<f4", CURVE)])
 
 
 def blank_evidence(days: int) -> np.ndarray:
     """Records that show nothing."""
     return np.full(days * EVIDENCE.itemsize // 4, np.nan, "<f4").view(EVIDENCE)
+
+
+def read_evidence(stored: Sequence[bytes]) -> np.ndarray:
+    """Stored records of any format, which their length tells."""
+    records, sizes = blank_evidence(len(stored)), np.array([len(own) for own in stored])
+    for layout in (EVIDENCE, _FORMAT_2):
+        rows = np.flatnonzero(sizes == layout.itemsize)
+        found = np.frombuffer(b"".join(stored[row] for row in rows.tolist()), layout)
+        for name in set(layout.names or ()) & set(EVIDENCE.names or ()):
+            records[name][rows] = found[name]
+    return records
 
 
 def model_tag(model: CellModel) -> float:

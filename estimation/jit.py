@@ -24,17 +24,21 @@ _OPTIONS: dict[str, Any] = {
 
 
 @cache
-def _source_digest() -> bytes:
+def source_digest() -> bytes:
     """A hash of the estimation source, but for the health model, which no kernel imports."""
-    files = sorted(f for f in Path(__file__).parent.rglob("*.py") if f.parent.name != "health")
+    files = sorted(f for f in Path(__file__).parent.rglob("*.py") if not _is_health(f))
     return hashlib.sha256(b"".join(file.read_bytes() for file in files)).digest()
+
+
+def _is_health(file: Path) -> bool:
+    return file.parent.name == "health" or file.name == "parameters.py"
 
 
 class _KeyedOnSource:
     """numba checks only a kernel's own file, and would miss a change to one that it calls."""
 
     def get_source_stamp(self) -> bytes:
-        return _source_digest()
+        return source_digest()
 
 
 class InChosenFolder(_KeyedOnSource, caching.UserProvidedCacheLocator):

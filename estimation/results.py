@@ -28,14 +28,15 @@ class SocTrack:
 class DayHealth:
     """A cell's health as known at the end of one UTC day (`day` counts from 1970).
 
-    None marks a quantity that the method does not estimate.
+    None marks a quantity that the method does not estimate. The capacities are None only
+    where they would be impossible, and `reason` then names the likely cause.
     """
 
     day: int
     status: Status
-    capacity_ah: float
-    capacity_std_ah: float
-    soh: float
+    capacity_ah: float | None = None
+    capacity_std_ah: float | None = None
+    soh: float | None = None
     usable_capacity_ah: float | None = None
     usable_capacity_std_ah: float | None = None
     resistance_ohm: float | None = None
@@ -49,6 +50,13 @@ class DayHealth:
     power_std_w: float | None = None
     round_trip_efficiency: float | None = None
     round_trip_efficiency_std: float | None = None
+    retained: float | None = None
+    retained_std: float | None = None
+    window_capacity_ah: float | None = None
+    window_capacity_std_ah: float | None = None
+    window_energy_wh: float | None = None
+    window_energy_std_wh: float | None = None
+    reason: str | None = None
 
 
 @dataclass(frozen=True)

@@ -30,6 +30,8 @@ class CellSpec:
     initial_capacity_ah: float | None = None
     reference_c_rate: float = 1.0
     track_capacity: bool = True
+    cycle_life: float | None = None
+    calendar_life_years: float | None = None
 
     @property
     def new_capacity_ah(self) -> float:

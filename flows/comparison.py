@@ -78,9 +78,8 @@ def table(results: Mapping[str, Estimate], log: Telemetry, checks: SocChecks) ->
         apart = [_difference(soc, reference.soc.soc), _difference(soc, bms_soc)]
         apart += [checks.from_rests(soc), checks.from_count(soc)]
         row = [name, last, *("" if np.isnan(own) else f"{100 * own:.2f}" for own in apart), "", ""]
-        if result.health:
-            day = result.health[-1]
-            soh_std = day.soh * day.capacity_std_ah / day.capacity_ah
+        if result.health and (day := result.health[-1]).soh and day.capacity_ah:
+            soh_std = day.soh * (day.capacity_std_ah or 0) / day.capacity_ah
             row[-2:] = f"{100 * day.soh:.1f} ± {100 * soh_std:.1f}", day.status
         rows.append(row)
     filled = [any(column[1:]) for column in zip(*rows, strict=True)]

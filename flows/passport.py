@@ -127,6 +127,9 @@ def _state_of_health(facts: Facts) -> fields.StateOfHealth:
         self_discharge_evolution=facts["self_discharge_evolution"],
         ohmic_resistance=figure("resistance_ohm", "resistance_std_ohm", "ohm"),
         usable_energy=figure("usable_energy_wh", "usable_energy_std_wh", "Wh"),
+        window_energy=_figure(
+            facts["window_energy_wh"], facts["window_energy_std_wh"], "Wh", "no bms_soc shows it"
+        ),
         certified_energy=figure("certified_energy_wh", "", "Wh"),
         certified_by=facts["certified_by"],
     )

@@ -2,6 +2,8 @@
 
 from collections.abc import Mapping
 
+import numpy as np
+
 from fleetgauge.estimation.methods.soc_checks import SocChecks
 from fleetgauge.estimation.results import Estimate
 from fleetgauge.estimation.smoother import SMOOTHER
@@ -67,12 +69,15 @@ def _forward_methods(found: Mapping[str, float], resolution: float) -> list[str]
 def _health_dispute(results: Mapping[str, Estimate]) -> list[str]:
     """A warning if the 2σ ranges of two methods' last capacities do not meet."""
     days = {name: result.health[-1] for name, result in results.items() if result.health}
-    if not days:
+    ranges = {
+        name: day.capacity_ah + 2 * day.capacity_std_ah * np.array([-1, 1])
+        for name, day in days.items()
+        if day.capacity_ah is not None and day.capacity_std_ah is not None
+    }
+    if not ranges:
         return []
-    low = min(days, key=lambda name: days[name].capacity_ah + 2 * days[name].capacity_std_ah)
-    high = max(days, key=lambda name: days[name].capacity_ah - 2 * days[name].capacity_std_ah)
-    apart_ah = days[high].capacity_ah - days[low].capacity_ah
-    if apart_ah <= 2 * (days[low].capacity_std_ah + days[high].capacity_std_ah):
+    low, high = min(ranges, key=lambda n: ranges[n][1]), max(ranges, key=lambda n: ranges[n][0])
+    if ranges[high][0] <= ranges[low][1]:
         return []
     return [
         f"{low} and {high} differ on SOH by more than their error bars ({days[low].soh:.0%} and "

@@ -29,7 +29,6 @@ reference_tests = "tests.csv"
 cells = ["*"]
 chemistry = "{SPEC.chemistry}"
 rated_capacity_ah = {SPEC.rated_capacity_ah}
-initial_capacity_ah = {SPEC.rated_capacity_ah}  # The fleet was new when its logs began.
 min_voltage_v = {SPEC.min_voltage_v}
 max_voltage_v = {SPEC.max_voltage_v}
 

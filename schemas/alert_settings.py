@@ -23,6 +23,8 @@ ALERT_KINDS = (
     "rising_resistance",
     "pack_drift",
     "current_sensor",
+    "voltage_sensor",
+    "temperature_sensor",
     "current_offset",
     "bms_disagrees",
     "silent",

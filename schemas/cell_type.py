@@ -7,6 +7,8 @@ from pydantic import Field, field_validator, model_validator
 from fleetgauge.schemas.limits import Limits
 from fleetgauge.schemas.strict import StrictModel
 
+LIFE_KEYS = ("cycle_life", "calendar_life_years")  # Only the health model reads these.
+
 
 class CellType(StrictModel):
     """A make of cell. Voltages are one cell's, whatever `series` is."""
@@ -20,6 +22,8 @@ class CellType(StrictModel):
     reference_c_rate: float = Field(default=1.0, gt=0)
     series: int = Field(default=1, ge=1)
     track_capacity: bool = True
+    cycle_life: float | None = Field(default=None, gt=0)
+    calendar_life_years: float | None = Field(default=None, gt=0)
     ocv_table: str | None = None
     limits: Limits = Limits()
 

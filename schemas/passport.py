@@ -64,6 +64,9 @@ class StateOfHealth(StrictModel):
         description="DC resistance after 10 s at half charge, which includes some polarization."
     )
     usable_energy: Figure
+    window_energy: Figure = Field(
+        description="Between the BMS's 0 and 100 %. Where known, it gives the certified state."
+    )
     certified_energy: Figure
     certified_by: Literal["ratings", "rated_capacity"] | None = Field(
         description="rated_capacity: no certified energy was declared, so a nominal one stands in."
@@ -115,7 +118,7 @@ class Evidence(StrictModel):
     """What the figures rest on. For a pack, `basis` is the weakest of its cells'."""
 
     method: str
-    basis: Literal["test", "deep_cycle", "fleet", "typical"] | None
+    basis: Literal["test", "deep_cycle", "fleet", "bms", "typical"] | None
     last_measured: date | None = Field(description="The last day that informed the capacity.")
     model_id: str
     anchor: str | None = Field(description="What set the scale of every capacity of the type.")

@@ -1,4 +1,4 @@
-"""From daily evidence to health: the fleet learns how its type ages, and each cell is tracked.
+"""From daily evidence to health. docs/health.md states the model.
 
-Capacities are logarithms here, so a change is a share, and a fade is negative.
+Capacities are logarithms here, so a change is a share. A fade is a fall, and is positive.
 """

@@ -6,91 +6,71 @@ divides the resistance by one factor, which ageing seldom does.
 
 import numpy as np
 
-from fleetgauge.estimation.health import trend
 from fleetgauge.estimation.health.days import Days
-from fleetgauge.estimation.health.path import AgeingPath
-from fleetgauge.estimation.health.state import clipping_a, new_cells
+from fleetgauge.estimation.jit import Record
+from fleetgauge.estimation.sensors import FAULTS
 from fleetgauge.estimation.telemetry import Flags, Floats
 
-LEAP, CURVE_LEAP, LEAP_SIGMAS = 0.07, 0.12, 5.0
-RECENT_TEST_DAYS = 7  # A test says more than any reading for this long.
-MOST_OVER_NEW = 0.2  # No cell holds this much more than a new one.
-# A gain is suspected from this size on, if the resistance mirrors it to within this share.
-# A sudden leap needs less of that than a cell that is first seen so.
-LEAST_GAIN, MIRRORED, LEAP_MIRRORED = 0.12, 0.2, 0.4
-FIRST_DAYS = 3  # The fit takes this many days to find a capacity that is far from the type's.
+LEAP = 0.08
+MOST_OVER_NEW = 0.22  # No cell holds this much more than its rating, or than its siblings.
+FAULT_DAYS = 14  # A fault stands for this long, as the fit takes to forget a clipping sensor.
 
 
-def find_changes(
-    path: AgeingPath, cells: np.ndarray, today: Days, test: Floats, reading: Floats
-) -> tuple[Flags, Floats, Floats]:
-    """Which cells' evidence must wait for another day, and each replacement's step and day.
-
-    `reading` is the curve's. A cell whose leap is believed starts anew.
-    """
+def find_changes(cells: np.ndarray, today: Days, young_fit: float) -> tuple[Flags, Floats]:
+    """Whose evidence can be believed today, and the step of each cell that was replaced."""
     found = today.evidence
-    measured = (found["quality"] == 2) & np.isnan(clipping_a(cells))
-    fit = np.where(measured & (found["pinned"] > 0.5), found["fit"], np.nan)
+    clipped = np.isfinite(found["clipped_a"])
+    cells["clipped_a"][clipped] = found["clipped_a"][clipped]
+    cells["clipped_day"][clipped] = today.day[clipped]
+    faulty = found["fault"] > 0
+    cells["fault"][faulty], cells["fault_day"][faulty] = found["fault"][faulty], today.day[faulty]
+    leapt_v = cells["voltage_gain"] + np.nan_to_num(found["voltage_leap"])
+    sound = ~(today.day - cells["clipped_day"] < FAULT_DAYS) & (cells["voltage_gain"] == 0)
+    cells["voltage_gain"] = leapt_v * (np.abs(leapt_v) > LEAP / 4)
+    sound &= cells["voltage_gain"] == 0
+
+    # At a constant current, only a deep cycle tells capacity from resistance.
+    measured = sound & (found["quality"] == 2) & ((found["pinned"] > 0.5) | (found["unseen"] < 0.5))
+    fit = np.where(measured, found["fit"], np.nan)
     resistance = np.log(np.maximum(found["resistance_ohm"], 1e-9))
-    just_tested = today.day - cells["test_day"] <= RECENT_TEST_DAYS
-    settled = cells["measured_days"] >= FIRST_DAYS
-
-    by_curve = trend.surprise(cells["by_curve"], reading)
-    clear = by_curve > np.maximum(CURVE_LEAP, LEAP_SIGMAS * np.sqrt(cells["by_curve"]["noise"]))
-    # A curve also leaps when a contact changes, so it must leap from aged to new.
-    clear &= (cells["by_curve"]["readings"] > 0) & (cells["estimate"] < path.young - CURVE_LEAP)
-    clear &= np.abs(cells["anchor"] + reading - path.young) < LEAP / 2
-    # Under a changing load the curve is too noisy to deny a leap that the fit saw.
-    by_curve = np.where(clear, by_curve, np.where(found["pinned"] > 0.5, np.nan, 0.0))
-    leap = np.where(np.isfinite(fit), fit - cells["fit"], by_curve)
-    leap = np.where(np.isnan(reading) & np.isnan(fit) | just_tested | ~settled, np.nan, leap)
-    by_test = test - cells["anchor"]
-    by_test = np.where(just_tested, by_test, np.maximum(by_test, 0.0))
-    leap = np.where(np.isfinite(test + cells["test_day"]), by_test, leap)
-
-    leapt = np.abs(leap) > LEAP
-    believed = leapt & ((leap * cells["jump"] > 0) | np.isfinite(today.reference))
+    # The fit takes a few days to find a capacity that is far from its model's.
+    comparable = cells["used_days"] >= 3
+    cells["fit"][np.abs(found["model"] - cells["model"]) > 0] = np.nan
+    leap = np.where(comparable, fit - cells["fit"], 0 * fit)
+    mirrored = is_mirrored(leap, grown := resistance - cells["resistance"], 1.6)
+    leapt = (leap > LEAP) | mirrored
+    believed = leapt & (leap * cells["jump"] > 0)
     waiting = leapt & ~believed
-    since = np.where(cells["jump"] == 0, today.day, cells["jump_day"])
-    cells["jump"] = np.where(np.isnan(leap), cells["jump"], waiting * leap)
-    cells["jump_day"] = since
+    cells["jump_day"] = np.where(cells["jump"] == 0, today.day, cells["jump_day"])
+    cells["jump"] = np.where(measured, waiting * np.nan_to_num(leap), cells["jump"])
 
-    new = np.log(max(path.spec.rated_capacity_ah, path.spec.new_capacity_ah))
-    capacity = np.where(np.isfinite(test), test, np.where(measured, fit, np.nan))
-    too_large = capacity - new > MOST_OVER_NEW
-    replaced = believed & (leap > 0) & ~too_large
-    step = np.where(replaced, np.exp(cells["estimate"] - cells["usable"]) * np.expm1(leap), np.nan)
-    gain = np.where(
-        believed & _mirrored(leap, resistance - cells["resistance"], LEAP_MIRRORED), leap, 0.0
-    )
-
-    wear = cells["wear"].copy()
-    cells[believed] = new_cells(path, int(believed.sum()))
-    cells["day"], cells["wear"] = today.day, wear * ~replaced
-    cells["anchor_wear"][believed] = cells["wear"][believed]
-    cells["gain"] += gain * ~replaced
-
-    from_young = found["fit"] - np.log(path.model.capacity_ah)
-    at_first = (
-        measured
-        & np.isfinite(capacity)
-        & ~settled
-        & np.isnan(today.reference)
-        & (cells["referenced"] == 0)
-    )
-    mirrored = _mirrored(from_young, resistance - path.resistance, MIRRORED) & ~believed
-    cells["gain"] = np.where(at_first & mirrored, from_young, cells["gain"])
-    cells["gain"] = np.where(too_large & ~waiting, capacity - new, cells["gain"])
-    # Once the cell reads as new again, or a reference test agrees, the doubt is gone.
-    agrees = np.abs(found["fit"] + found["usable"] - today.reference) < LEAP
-    cells["gain"][agrees | ((np.abs(capacity - new) < LEAP) & ~waiting)] = 0.0
-
+    # A leap that the resistance does not mirror, and that no new cell explains, is the voltage's.
+    returned = believed & (np.abs(cells["gain"] + leap) < LEAP)
+    too_large = fit - young_fit > MOST_OVER_NEW
+    replaced = believed & (leap > 0) & ~returned & ~too_large
+    of_current = believed & ~replaced & (mirrored | too_large & is_mirrored(leap, grown, 2.0))
+    of_voltage = believed & too_large & ~of_current & ~returned
+    cells["gain"] = np.where(returned, 0.0, cells["gain"] + np.where(of_current, leap, 0.0))
+    cells["fault"][of_voltage] = FAULTS.index("voltage_misfit")
+    cells["fault_day"][of_voltage] = today.day[of_voltage]
+    cells["jump"][of_voltage], waiting = leap[of_voltage], waiting | of_voltage
     kept = measured & ~waiting
-    cells["measured_days"] += kept
-    cells["fit"][kept], cells["resistance"][kept] = fit[kept], resistance[kept]
-    return waiting, step / path.spec.rated_capacity_ah, since
+    # A passing dip of the fit must not make its return look like a new cell.
+    fall = np.where(
+        comparable & ~believed, LEAP / 8 * np.nan_to_num(today.day - cells["day"]), np.inf
+    )
+    cells["fit"][kept] = np.fmax(fit, cells["fit"] - fall)[kept]
+    cells["resistance"][kept] = resistance[kept]
+    return sound & ~waiting & (cells["gain"] == 0) | replaced, np.where(replaced, leap, np.nan)
 
 
-def _mirrored(capacity: Floats, resistance: Floats, share: float) -> Flags:
-    size = np.abs(capacity)
-    return (size > LEAST_GAIN) & (np.abs(capacity + resistance) < share * size)
+def is_mirrored(capacity: Floats, resistance: Floats, slack: float = 1.0) -> Flags:
+    """Whether these changes of the two logarithms are what a wrong gain gives."""
+    return (np.abs(capacity) > 1.5 * LEAP) & (
+        np.abs(capacity + resistance) < slack * np.abs(capacity) / 4
+    )
+
+
+def sensor_gain(cells: Record) -> Floats:
+    """The logarithm of the gain that each current sensor is suspected of."""
+    return cells["gain"] + cells["start_gain"] * (cells["vouched"] == 0)

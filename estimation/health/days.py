@@ -11,7 +11,8 @@ from fleetgauge.estimation.telemetry import Flags, Floats, Integers
 class Days:
     """Arrays of one length, sorted by cell and day. `cell` numbers the cells from 0.
 
-    `reference` is the logarithm of a reference test's capacity in Ah, or NaN.
+    `reference` is the logarithm of a reference test's capacity in Ah, and `service_day` the day on
+    which the cell entered service. Either may be NaN.
     """
 
     cell: Integers
@@ -19,33 +20,28 @@ class Days:
     evidence: np.ndarray
     reference: Floats
     reference_std: Floats
+    service_day: Floats
 
     @classmethod
     def of_one_cell(cls, day: Integers, evidence: np.ndarray) -> "Days":
-        untested = np.full(len(day), np.nan)
-        return cls(np.zeros(len(day), int), day, evidence, untested, untested)
+        return cls(np.zeros(len(day), int), day, evidence, *np.full((3, len(day)), np.nan))
 
     def __len__(self) -> int:
         return len(self.day)
 
-    def __getitem__(self, rows: Integers | Flags | slice) -> "Days":
+    def __getitem__(self, rows: slice | Flags | Integers) -> "Days":
         return Days(*(getattr(self, field.name)[rows] for field in fields(self)))
 
     def rows_of_cells(self) -> list[Integers]:
-        """Each cell's rows."""
-        starts = np.flatnonzero(np.diff(self.cell)) + 1
-        return np.split(np.arange(len(self)), starts) if len(self) else []
+        return np.split(np.arange(len(self)), np.flatnonzero(np.diff(self.cell)) + 1)
 
-    def tests(self, charge_excess: Floats | float) -> tuple[Floats, Floats]:
-        """Each day's best test and its error: a reference test, a discharge, or else a charge.
+    def begins_life(self, replaced: Floats) -> Flags:
+        """Where another cell begins, or one that was `replaced`. The first row is not marked."""
+        return np.r_[False, (np.diff(self.cell) != 0) | np.isfinite(replaced[1:])]
 
-        `charge_excess` is how much more a whole charge reads than a discharge. What a clipping
-        sensor counted is no test.
-        """
-        found = self.evidence
-        by_charge = np.isnan(found["discharge_test"])
-        value = np.where(by_charge, found["charge_test"] - charge_excess, found["discharge_test"])
-        std = np.where(by_charge, found["charge_test_std"], found["discharge_test_std"])
-        value[np.isfinite(found["clipped_a"])] = np.nan
-        given = np.isfinite(self.reference)
-        return np.where(given, self.reference, value), np.where(given, self.reference_std, std)
+
+def in_turns(groups: Integers) -> list[Integers]:
+    """The first row of each of these sorted groups, then the second rows, and so on."""
+    rank = np.arange(len(groups)) - np.searchsorted(groups, groups)
+    order = rank.argsort(kind="stable")
+    return np.split(order, np.flatnonzero(np.diff(rank[order])) + 1) if len(groups) else []

@@ -9,10 +9,10 @@ from scipy.interpolate import PchipInterpolator
 from fleetgauge.estimation.cell_model import ROOM_C, SOC_GRID, SOC_POINTS, SOC_STEP, CellModel
 from fleetgauge.estimation.chemistry import CHEMISTRIES, typical_ocv
 from fleetgauge.estimation.interface import TrainingLog
+from fleetgauge.estimation.learning.axis import axis_ah, first_level, rescaled
 from fleetgauge.estimation.learning.coefficients import Layout
 from fleetgauge.estimation.learning.joint import Placed, Solution, solve_jointly
 from fleetgauge.estimation.learning.sample import Excerpt, sample_cells
-from fleetgauge.estimation.learning.scale import BMS_STD, EMPTY_STD, Scale, choose_scale, rescaled
 from fleetgauge.estimation.results import EstimationError
 from fleetgauge.estimation.smoother.backward import smooth
 from fleetgauge.estimation.smoother.chain import blank_head, block_socs, fit_chain, unknown_starts
@@ -26,6 +26,7 @@ from fleetgauge.estimation.telemetry import CellSpec, Flags, Floats, Telemetry
 # guess, so with fewer rounds its mistakes can stay in the model.
 ROUND_ITERATIONS = (4, 4, 6)
 ROUGH_CELLS, ROUGH_STRETCHES, ROUGH_PASSES, ROUGH_ENOUGH = 4, 20, 8, 0.01
+MISLED_SIGMAS = 3.0
 KNOT_SPACING_K = 12.0
 REFERENCE_WIDTH_K = 8.0  # The reference temperature is that of the data nearest 25 °C.
 TYPICAL_STEP_V = 0.06  # Volts per C-rate, for logs with no step of current.
@@ -58,13 +59,20 @@ def learn_cell_model(
     by_bms = bms_capacity_ah is not None and not has_full and ocv_table is None
 
     layout, prior, model = _starting_point(excerpts, spec, ocv_table)
+    placing = spec
     if by_bms and bms_capacity_ah and spec.track_capacity:
         model = replace(model, capacity_ah=bms_capacity_ah)
     elif spec.track_capacity:
+        level = first_level(model, spec, cells)
         model = _with_rough_capacity(model, cells, spec, starts_full)
+        if abs(np.log(model.capacity_ah) - level.value) > MISLED_SIGMAS * level.std:
+            # The starting curve fits so badly that its misfit would pass for capacity.
+            model = replace(model, capacity_ah=float(np.exp(level.value)))
+            placing = replace(spec, track_capacity=False)
     solution = Solution(model, prior[0], np.empty(0), prior[1])
     for iterations in ROUND_ITERATIONS:
-        fits, states = _place_stretches(cells, solution.model, spec, starts_full, by_bms)
+        fits, states = _place_stretches(cells, solution.model, placing, starts_full, by_bms)
+        placing = spec
         trusted = replace(solution.model, error_v=np.zeros(SOC_POINTS), resistances_known=True)
         solution = solve_jointly(
             fits,
@@ -79,33 +87,22 @@ def learn_cell_model(
     tables, stretches = Tables.of(solution.model), Stretches.joined([fit.stretch for fit in fits])
     soc = block_socs(stretches, solution.states, tables.per_charge)
     learnt, highest = _with_errors(solution, soc, spec, ocv_table), soc.max()
-    full, anchor, scale = 1.0, "full_charge", None
-    if ocv_table is not None:
-        anchor, scale = "ocv_table", Scale(learnt.capacity_ah, EMPTY_STD, "ocv_table")
-    elif by_bms:
-        anchor, scale = "bms_soc", Scale(learnt.capacity_ah, BMS_STD, "bms_soc")
-    elif not has_full and highest > NEAR_FULL_SOC:
-        full, anchor = float(highest), "highest_soc"
-    elif not has_full:
-        anchor = "typical_curve"
-        note = (
-            "The logs hold no full charge and no bms_soc, so capacities rest on a typical "
-            f"{spec.chemistry} curve. A full charge, an ocv_table or bms_soc would sharpen them."
-        )
-        scale = Scale(learnt.capacity_ah, CHEMISTRIES[spec.chemistry].scale_std, anchor, note)
+    level, full = first_level(learnt, spec, cells), 1.0
+    if ocv_table is not None or by_bms:
+        anchor, capacity_ah = "bms_soc" if by_bms else "ocv_table", learnt.capacity_ah
+    else:
+        anchor = "full_charge" if has_full else "typical_curve"
+        capacity_ah = axis_ah(learnt, spec, level)
+        if not has_full and highest > NEAR_FULL_SOC:
+            full, anchor = float(highest), "highest_soc"
     lowest = min(_lowest_surface(tables, *own) for own in zip(fits, solution.states, strict=True))
-    if scale is None:
-        scale = choose_scale(
-            rescaled(learnt, full, learnt.capacity_ah, lowest), spec, bms_capacity_ah
-        )
-    ratio = scale.capacity_ah / learnt.capacity_ah
+    ratio = capacity_ah / learnt.capacity_ah
     model = replace(
-        rescaled(learnt, full, scale.capacity_ah, lowest),
-        anchor=anchor if anchor == scale.source else f"{anchor}+{scale.source}",
-        scale_std=scale.std,
+        rescaled(learnt, full, capacity_ah, lowest),
+        anchor=anchor,
+        scale_std=level.std,
         highest_soc=1.0 if has_full else learnt.highest_soc,
         cutoff_c=_cutoff_c(stretches.blocks, 1 - (full - soc) / ratio, learnt.reference_c),
-        notes=(scale.note,) if scale.note else (),
     )
     return model, _training_logs(cells, solution, full, ratio)
 

@@ -2,17 +2,21 @@
 
 from collections import Counter
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from fleetgauge.estimation.cell_model import arrhenius
+from fleetgauge.estimation.sensors import check_day
 from fleetgauge.estimation.smoother.blocks import blank_memory, cut_stretches
 from fleetgauge.estimation.smoother.stretches import Stretch
 from fleetgauge.estimation.telemetry import CellSpec, Floats, Telemetry
 
 # The model describes a young cell, so each cell gives its earliest data in each temperature band.
 BAND_K, CYCLES_PER_BAND = 10.0, 30.0
+# Only counted charge ties the ends of a flat curve together. So a stretch is taken at any age if it
+# spans this many times the charge of all before it, and the last few such are never dropped.
+WIDER_RATIO, WIDEST_KEPT = 1.05, 2
 MAX_BLOCKS = 40_000
 BLOCKS_PER_STRETCH = 80  # What a stretch's own unknowns cost the solver, in blocks.
 # Fragments of many cells teach less than whole cycles of a few, so cells are dropped first.
@@ -27,6 +31,7 @@ class Excerpt:
 
     `bms` holds the BMS's first SOC, then the centred sums charge² and charge × BMS SOC.
     `step_v` is the median response to steps of current, in volts per C-rate at 25 °C.
+    `widest` is true if no earlier stretch of the cell spanned as much charge.
     """
 
     stretch: Stretch
@@ -35,6 +40,7 @@ class Excerpt:
     step_v: float
     raw: Telemetry | None
     raw_charge: Floats | None
+    widest: bool = False
 
 
 def sample_cells(logs: Iterable[Telemetry], spec: CellSpec) -> list[list[Excerpt]]:
@@ -44,20 +50,26 @@ def sample_cells(logs: Iterable[Telemetry], spec: CellSpec) -> list[list[Excerpt
     for log in logs:
         memory = blank_memory()
         cycles: dict[int, float] = {}
-        excerpts = []
+        excerpts, most_span = [], 0.0
         for _, rows in log.days():
-            day = log[rows]
+            day, sound, _ = check_day(log[rows], spec)
+            if not len(day := day[sound]):
+                continue
             stretches, charge = cut_stretches(day, spec, memory)
             for stretch in stretches.each():
                 facts = stretch.facts
                 band = int(np.nan_to_num(facts["temperature_c"]) // BAND_K)
-                if not len(stretch.blocks) or cycles.get(band, 0.0) > CYCLES_PER_BAND:
+                span = np.ptp(stretch.blocks["charge"]) if len(stretch.blocks) else np.nan
+                widest = span > WIDER_RATIO * most_span
+                if np.isnan(span) or (cycles.get(band, 0.0) > CYCLES_PER_BAND and not widest):
                     continue
+                most_span = max(most_span, span)
                 cycles[band] = cycles.get(band, 0.0) + facts["moved"] / 2
                 own = slice(facts["first_row"], facts["stop_row"])
                 raw_rows += own.stop - own.start
                 keep_raw = raw_rows <= MAX_RAW_ROWS
-                excerpts.append(_excerpt(stretch, band, day[own], charge[own], spec, keep_raw))
+                excerpt = _excerpt(stretch, band, day[own], charge[own], spec, keep_raw)
+                excerpts.append(replace(excerpt, widest=widest))
         cells.append(excerpts)
 
     cells, quota = _affordable([cell for cell in cells if cell]), float(MAX_BLOCKS)
@@ -103,9 +115,9 @@ def _affordable(cells: list[list[Excerpt]]) -> list[list[Excerpt]]:
 
 def _within(cell: list[Excerpt], quota: float) -> list[Excerpt]:
     spent: Counter[int] = Counter()
-    kept = []
+    kept, widest = [], [id(excerpt) for excerpt in cell if excerpt.widest][-WIDEST_KEPT:]
     for excerpt in cell:
-        if spent[excerpt.band] < quota:
+        if spent[excerpt.band] < quota or id(excerpt) in widest:
             kept.append(excerpt)
         spent[excerpt.band] += _cost(excerpt)
     return kept

@@ -23,6 +23,7 @@ FAULTS = (
 )
 PACK_CELLS = 4
 DEEP_PACK_IN = 4  # One pack in this many is driven far. The others stay shallow.
+RESERVE_SOC = 0.15  # What a fleet that is never run empty keeps on top of its BMS's reserve.
 TESTED_CELL_IN, TEST_DAYS, TEST_STD = 3, 20, 0.004  # The workshop's sample, interval and error.
 SITES = ("north", "harbour", "airport")
 
@@ -37,7 +38,10 @@ GAPS_PER_DAY, GAP_S = 0.4, (300.0, 3 * 3600.0)
 
 @dataclass(frozen=True)
 class FleetPlan:
-    """What to simulate. `faulty` cells, at most one in a pack, take the `FAULTS` in turn."""
+    """What to simulate. `faulty` cells, at most one in a pack, take the `FAULTS` in turn.
+
+    With `deep`, some packs are driven until they are empty, as few in a real fleet are.
+    """
 
     cells: int = 24
     days: int = 60
@@ -45,6 +49,7 @@ class FleetPlan:
     seed: int = 1
     faulty: int = 0
     first_day: int = 20454  # 2026-01-01
+    deep: bool = True
 
 
 @dataclass(frozen=True)
@@ -80,7 +85,10 @@ def simulate_fleet(plan: FleetPlan) -> Iterator[SimulatedCell]:
         lives = [_life(random, plan.days, fault) for fault in faults]
         soh, resistance, leak = map(np.array, zip(*lives, strict=True))
         health = Health(soh, resistance, leak, workshop.uniform(*POSITIVE_SHARE, len(faults)))
-        duty = draw_duty(random, plan.days, plan.step_s, deep=pack % DEEP_PACK_IN == 0)
+        duty = draw_duty(
+            random, plan.days, plan.step_s, deep=plan.deep and pack % DEEP_PACK_IN == 0
+        )
+        duty = duty._replace(reserve_soc=duty.reserve_soc + RESERVE_SOC * (not plan.deep))
         current, voltage, temperature, soc = run_string(
             duty, health, float(plan.step_s), random.uniform(0.8, 0.95)
         )

@@ -11,9 +11,9 @@ from fleetgauge.estimation.cell_model import SOC_GRID, CellModel
 from fleetgauge.estimation.results import OcvCurve
 from fleetgauge.estimation.smoother.blocks import HYSTERESIS_CHARGE
 from fleetgauge.estimation.smoother.priors import NEW_STD
-from fleetgauge.estimation.smoother.state import AT, SIZE, Belief, by_part
+from fleetgauge.estimation.smoother.state import AT, SHAPE_KNOTS, SIZE, Belief, by_part
 from fleetgauge.estimation.smoother.stretches import BLOCK
-from fleetgauge.estimation.smoother.voltage import Tables, predict, set_conditions
+from fleetgauge.estimation.smoother.voltage import KNEE_WIDTH, Tables, predict, set_conditions
 from fleetgauge.estimation.telemetry import SECONDS_PER_HOUR, CellSpec, Flags, Floats
 
 PULSE_S, PULSE_SOC = 10.0, 0.5  # Where `resistance_ohm` is quoted.
@@ -21,7 +21,8 @@ TEST_SOC = np.arange(1.0, -0.2, -0.01)
 POWER_C_RATES = np.r_[0.0, 1.0, np.geomspace(0.05, 60, 30)]
 CURVE_ERROR_V = 0.0025  # Repeats in every cycle, so it never averages out.
 LEAST_USABLE = 0.001  # Stands for a cell that cannot carry the test's current at all.
-EMPTY_SEEN_SOC = 0.08
+EMPTY_SEEN_SOC, LOW_C_RATE = 0.08, 0.05
+LEAST_SLOPE_V = 0.7  # Per unit of SOC. A plateau's level says nothing of the capacity.
 OWN_CURVE_SPAN = 0.3  # The SOC range that a cell must have covered to get a curve of its own.
 
 # A test starts full and rested, and its rig has no offset. The other parts are the cell's health.
@@ -71,6 +72,26 @@ class Bench:
         mean_v = np.maximum(voltage_v[:last] + voltage_v[1 : last + 1], 2 * self.spec.min_voltage_v)
         return Discharge(float(share * capacity_ah), float(mean_v.mean() / 2), self._ocv_v_of(last))
 
+    def capacity_ah(self, state: Floats, visited: Flags) -> float:
+        """The capacity that the fitted curve implies, whichever way the fit has come to it.
+
+        In a window the fit follows the curve's features, and its own capacity drifts as they move:
+        a tilt of the shape makes up for that. Lost lithium also leaves the features at a higher
+        voltage, so that the cell is full sooner. About half of that is in the tilt already.
+        """
+        soc = SOC_GRID[visited & (SOC_GRID > KNEE_WIDTH) & (SOC_GRID < 1)]
+        lost = 0.0
+        if len(soc) > 2:
+            shape_v = np.interp(soc, np.linspace(0, 1, SHAPE_KNOTS), state[AT.shape_v :])
+            tilt_v, slope_v = np.polyfit(soc, np.c_[shape_v, self.model.ocv(soc)], 1)[0]
+            unseen = np.interp(SOC_GRID[visited].min(), [0.0, KNEE_WIDTH], [0.0, 1.0])
+            lost = (unseen * tilt_v + shape_v.mean() / 2) / max(slope_v, LEAST_SLOPE_V)
+        return float(self.model.capacity_ah * np.exp(state[AT.capacity] - lost))
+
+    def low_rate_ah(self, state: Floats) -> float:
+        """What a discharge gives that is too slow for resistance to matter."""
+        return self.discharge(state, min(LOW_C_RATE, self.spec.reference_c_rate)).capacity_ah
+
     def pulse(
         self, state: Floats, covariance: Floats | None = None, temperature_c: float | None = None
     ) -> Pulse:
@@ -92,6 +113,15 @@ class Bench:
     def young_usable_ah(self) -> float:
         """What a standard test of the type's young cell reads."""
         return self.discharge(np.zeros(SIZE), self.spec.reference_c_rate).capacity_ah
+
+    @cached_property
+    def young_ratio(self) -> float:
+        """The logarithm of that over the young cell's low-rate capacity."""
+        return float(np.log(self.young_usable_ah / self.low_rate_ah(np.zeros(SIZE))))
+
+    @cached_property
+    def young_ohm(self) -> float:
+        return max(self.pulse(np.zeros(SIZE)).resistance_ohm, 1e-9)
 
     @cached_property
     def knows_knee(self) -> bool:

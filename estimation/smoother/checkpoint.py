@@ -14,6 +14,7 @@ from fleetgauge.estimation.telemetry import Flags, Floats
 
 LATELY_DAYS = 30  # For how long a visit to a SOC still speaks for the cell's curve.
 
+_RESTED_MARK = 100.0  # Tells `rested_v` from the logarithm that format 2 first kept in its place.
 _UPPER = np.triu_indices(SIZE)
 _HEAD = [("memory", MEMORY), ("temperature_c", "f8"), ("level", "f8"), ("informed", "f8")]
 _BELIEF = [
@@ -24,20 +25,27 @@ _BELIEF = [
 _FORMAT_1 = np.dtype([*_HEAD, ("daily_filters", "f8", 6), *_BELIEF])
 # It is followed by the points of a run that goes on past midnight.
 _FORMAT_2 = np.dtype(
-    [*_HEAD, *_BELIEF, ("usable", "f8"), ("pinned", "f8"), ("depth", "f8", len(fields(Depth)) - 1)]
+    [
+        *_HEAD,
+        *_BELIEF,
+        ("rested_v", "f8"),
+        ("pinned", "f8"),
+        ("depth", "f8", len(fields(Depth)) - 1),
+    ]
 )
 
 
 @dataclass
 class Carried:
-    """`visited_day` is when each SOC was last seen. `usable` and `pinned` are as in `EVIDENCE`."""
+    """`visited_day` is when each SOC was last seen. `pinned` is as in `EVIDENCE`, and
+    `rested_v` as in `sensors.voltage_leap`."""
 
     memory: np.ndarray = field(default_factory=blank_memory)
     head: Head = field(default_factory=blank_head)
     visited_day: Floats = field(default_factory=lambda: np.full(SOC_POINTS, -np.inf))
     informed: bool = False
-    usable: float = np.nan
     pinned: float = np.nan
+    rested_v: float = np.nan
     depth: Depth = field(default_factory=Depth)
 
     def visited(self, day: int) -> Flags:
@@ -48,6 +56,7 @@ class Carried:
         *depth, points = vars(self.depth).values()
         mean, covariance = self.head.belief
         values = vars(self) | self.head._asdict()
+        values |= {"rested_v": self.rested_v + _RESTED_MARK}
         values |= {"depth": depth, "mean": mean, "covariance": covariance[_UPPER]}
         record = np.zeros(1, _FORMAT_2)
         for name in _FORMAT_2.names or ():
@@ -68,7 +77,8 @@ class Carried:
         head = Head(belief, float(record["temperature_c"]), float(record["level"]))
         cell = cls(records["memory"].copy(), head, record["visited_day"], bool(record["informed"]))
         if layout is _FORMAT_2:
-            cell.usable, cell.pinned = record["usable"], record["pinned"]
+            cell.pinned, cell.rested_v = record["pinned"], record["rested_v"] - _RESTED_MARK
+            cell.rested_v = cell.rested_v if cell.rested_v > 0 else np.nan
             cell.depth = Depth(*record["depth"])
             cell.depth.points = points.reshape(-1, POINT_COLUMNS)
         return cell

@@ -13,6 +13,8 @@ from fleetgauge.estimation.cell_model import CellModel
 from fleetgauge.estimation.evidence import blank_evidence
 from fleetgauge.estimation.interface import Job, Method
 from fleetgauge.estimation.results import DivergedError, Estimate, SocTrack
+from fleetgauge.estimation.segments import ALWAYS_COUNTED_S
+from fleetgauge.estimation.sensors import check_day, voltage_leap
 from fleetgauge.estimation.smoother.backward import read_soc, smooth
 from fleetgauge.estimation.smoother.blocks import cut_stretches
 from fleetgauge.estimation.smoother.chain import fit_chain, unknown_starts
@@ -33,7 +35,17 @@ def estimate(job: Job) -> Estimate:
     days = list(job.log.days())
     evidence, checkpoints, slow_curves, tracked = blank_evidence(len(days)), {}, {}, []
     for (day, rows), record in zip(days, evidence, strict=True):
-        log, offset_c_rate = job.log[rows], float(cell.head.belief.mean[AT.offset])
+        log, sound, record["fault"] = check_day(job.log[rows], job.spec)
+        goes_on = log.time_s[0] - cell.memory["time_s"][0] <= ALWAYS_COUNTED_S
+        record["voltage_leap"], cell.rested_v = voltage_leap(
+            log, job.spec, cell.rested_v if goes_on else np.nan
+        )
+        kept = np.arange(rows.start, rows.stop)[sound]
+        if not len(kept):
+            checkpoints[day] = cell.pack()
+            continue
+        log = log if sound.all() else log[sound]
+        offset_c_rate = float(cell.head.belief.mean[AT.offset])
         stretches, charge = cut_stretches(log, job.spec, cell.memory, offset_c_rate)
 
         starts = unknown_starts(stretches)
@@ -51,9 +63,12 @@ def estimate(job: Job) -> Estimate:
             slow_curves[day] = slow
         checkpoints[day] = cell.pack()
         wanted = log.spaced_rows(job.soc_interval_s)
-        stretches.table["stop_row"] += rows.start
-        tracked.append((stretches.table, fits, wanted + rows.start, charge[wanted]))
+        stretches.table["stop_row"] = kept[stretches.table["stop_row"] - 1] + 1
+        tracked.append((stretches.table, fits, kept[wanted], charge[wanted]))
 
+    if not tracked:
+        nothing = SocTrack(np.empty(0, int), np.empty(0), np.empty(0))
+        return Estimate(nothing, checkpoints, evidence=evidence)
     table, fits, wanted, charge = map(_end_to_end, zip(*tracked, strict=True))
     first_day_ends_s = (days[0][0] + 1) * SECONDS_PER_DAY if job.state is None else -np.inf
     soc, soc_std = read_soc(

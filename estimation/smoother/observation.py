@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fleetgauge.estimation.cell_model import SOC_GRID, SOC_STEP, CellModel
+from fleetgauge.estimation.chemistry import capacity_from_span, typical_ocv
 from fleetgauge.estimation.evidence import (
     CURVE,
     DROP_DEPTHS,
@@ -37,7 +38,12 @@ from fleetgauge.estimation.smoother.whole_runs import (
     slow_curve,
     whole_run,
 )
-from fleetgauge.estimation.telemetry import SECONDS_PER_DAY, CellSpec, Floats, Telemetry
+from fleetgauge.estimation.telemetry import (
+    SECONDS_PER_DAY,
+    CellSpec,
+    Floats,
+    Telemetry,
+)
 
 # A day's data alone fixes the capacity if its relative error is under the first figure. Many
 # weaker days together do so under the second.
@@ -49,6 +55,10 @@ NEAR_C_RATE, NEAR_K = 0.1, 5.0  # A test within these of the reference needs no 
 LARGEST_STEP = 0.2  # A run that needs more conversion than this is no test.
 COLD_DOUBT = 0.8  # Takes the place of CONVERSION_DOUBT for a cold test.
 OUTLIER_SIGMAS = 2.5
+# In reading the BMS's scale, runs count in full from this much charge on. A discharge counts for
+# little, since a sparse log of a changing load is counted less well.
+LONG_RUN, DISCHARGE_WEIGHT = 0.3, 0.1
+CUT_C_RATE = 0.1  # A log that stops or starts at this current has left some use out.
 MODEL_VOLTAGE_STD, COUNTED_VOLTAGE_STD = 0.01, 0.002  # Of a test's mean voltage, relative.
 
 
@@ -96,10 +106,23 @@ class Observer:
         record["curve"] = self._median_curve(runs)
         # With current in one direction alone, the fit cannot tell an offset from the capacity.
         offset = belief.mean[AT.offset] * max(cell.pinned, 1 - abs(net) / max(moved, 1e-9))
+        # A run may have begun before midnight.
+        spans = [self._finder.span(run.points, offset) for run in runs]
+        if spans := spans + self._finder.spans(stretches, offset):
+            record["span"] = spans[capacity_from_span(self.spec, np.array(spans))[1].argmin()]
+            # Where the model's knee is a guess, only the voltage tells that a cell was empty.
+            lowest = np.interp(min(span[1] for span in spans), self._typical_v, SOC_GRID)
+            record["unseen"] = max(record["unseen"], _unseen(lowest))
+        # The fit's own ratio of the two capacities is sound only as far as it has seen the knee.
+        by_resistance = self.bench.young_ratio * record["resistance_ohm"] / self.bench.young_ohm
+        record["usable"] += record["unseen"] * (by_resistance - record["usable"])
+        self._add_bms(record, runs)
+        _add_conditions(record, stretches, runs)
         # A charge is whole only if it began empty, which a guessed knee cannot tell.
         runs = [run for run in runs if self.bench.knows_knee or not run.charging]
         # An aged cell's test ends sooner, as far as the fit can tell its resistance.
-        sooner = max(1 - np.exp(record["usable"]) - self._empty_soc, 0.0)
+        axis_ah = self.model.capacity_ah * np.exp(belief.mean[AT.capacity])
+        sooner = max(1 - standard.capacity_ah / axis_ah - self._empty_soc, 0.0)
         empty_soc = self._empty_soc + cell.pinned * sooner
         found = (whole_run(run, self._finder, empty_soc, offset) for run in runs)
         tests = [test for test in found if test and self.spec.track_capacity]
@@ -129,14 +152,11 @@ class Observer:
         together = information > 0 and max(std(belief, AT.capacity), resolution) < CARRIED_STD
         cell.informed |= bool(measured or together)
         record["quality"] = 2 if measured else cell.informed
-        record["fit"] = np.log(self.model.capacity_ah) + belief.mean[AT.capacity]
-        record["fit_std"], record["fit_floor"] = std(belief, AT.capacity), resolution
-        record["usable"] = np.log(standard.capacity_ah) - record["fit"]
+        record["fit"] = np.log(self.bench.capacity_ah(belief.mean, visited))
+        record["usable"] = np.log(standard.capacity_ah / self.bench.low_rate_ah(belief.mean))
 
         lowest = SOC_GRID[cell.visited_day == day].min(initial=1.0) - self._empty_soc
-        record["unseen"] = np.interp(lowest, [KNEE_SOC, SHALLOW_SOC], [0.0, 1.0])
-        record["usable_before"] = cell.usable
-        cell.usable = np.log(standard.capacity_ah) if record["unseen"] > 0.5 else np.nan
+        record["unseen"] = _unseen(lowest)
 
         record["mean_voltage_v"] = standard.mean_voltage_v
         record["mean_voltage_std_v"] = MODEL_VOLTAGE_STD * standard.mean_voltage_v
@@ -146,6 +166,18 @@ class Observer:
             standard.mean_voltage_v,
             self.spec.max_voltage_v,
         )
+
+    def _add_bms(self, record: np.void, runs: list[Run]) -> None:
+        """Sums of a long run's parts give its whole, so a charge may cross midnight or a gap."""
+        sums = np.zeros(2)
+        for run in runs:
+            soc = run.samples.bms_soc
+            if soc is not None and len(known := np.flatnonzero(np.isfinite(soc))) > 1:
+                moved = np.diff([run.charge[known[[0, -1]]], soc[known[[0, -1]]]])[:, 0]
+                weight = min(abs(moved[0]) / LONG_RUN, 1.0)
+                sums += weight * moved * (1.0 if run.charging else -DISCHARGE_WEIGHT)
+        if sums.min() > 0:
+            record["bms_ah"], record["bms_swing"] = sums * [self.spec.rated_capacity_ah, 1.0]
 
     def _median_curve(self, runs: list[Run]) -> Floats:
         """The median leaves out an odd run, such as a charge that was cut short."""
@@ -217,6 +249,10 @@ class Observer:
         return min(1 - self.bench.young_usable_ah / self.model.capacity_ah, SHALLOW_SOC)
 
     @cached_property
+    def _typical_v(self) -> Floats:
+        return typical_ocv(self.spec, SOC_GRID)
+
+    @cached_property
     def _levels_v(self) -> Floats:
         return voltage_levels(self.model)
 
@@ -227,6 +263,30 @@ class Observer:
     @cached_property
     def _tag(self) -> float:
         return model_tag(self.model)
+
+
+def _unseen(lowest_soc: float) -> float:
+    return float(np.interp(lowest_soc, [KNEE_SOC, SHALLOW_SOC], [0.0, 1.0]))
+
+
+def _add_conditions(record: np.void, stretches: Stretches, runs: list[Run]) -> None:
+    """What the cell's expected ageing depends on."""
+    table, blocks = stretches
+    if len(blocks):
+        loaded = np.abs(blocks["c_rate"]) > CUT_C_RATE
+        begins = table["first_block"].clip(max=len(blocks) - 1)
+        cut = (table["gap_s"] > 0) & (loaded[begins] | loaded[begins - 1] & (begins > 0))
+        part = np.cumsum(table["gap_s"] > 0)
+        is_cut = np.isin(part, np.r_[part[cut], part[cut] - 1])
+        cut_share = table["moved"] @ is_cut / max(table["moved"].sum(), 1e-9)
+        whole = max(sum(run.charging == charging for run in runs) for charging in (True, False))
+        record["cut_cycles"] = cut_share * np.clip(
+            whole - record["cycles"], 0, 1.5 * record["cycles"]
+        )
+    moved = np.maximum(np.diff(blocks["moved"], prepend=0.0), 0.0)
+    record["c_rate"] = moved @ np.abs(blocks["c_rate"]) / max(moved.sum(), 1e-9)
+    if len(known := table[np.isfinite(table["temperature_c"])]):
+        record["temperature_c"] = np.average(known["temperature_c"], None, known["duration_s"] + 1)
 
 
 @kernel

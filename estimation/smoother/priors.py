@@ -44,6 +44,7 @@ WALK_STD = by_part(
     loop_v=4e-4,
     shape_v=2e-4,
 )
+PLATEAU_WARP = 10.0  # On a plateau the graphite's steps show the warp, so it may move more freely.
 WEAR_PER_DAY, WEAR_PER_UNLOGGED_DAY = 0.1, 0.5
 # A cell's departures from typical ageing decay over this many cycles unless its data renews them.
 # Otherwise a small misfit, repeated in every cycle, would let the resistances drift and explain
@@ -88,7 +89,8 @@ class Priors(NamedTuple):
         new_std = np.hypot(new_std, by_part(shape_v=np.interp(_KNOTS, SOC_GRID, model.error_v)))
         learnt_c = model.temperatures_c if model.knows_temperature else [np.nan]
         limits = map(float, (learnt_c[0], learnt_c[-1], model.highest_soc))
-        return cls._make([free * new_std, free * WALK_STD, *limits, bool(spec.track_capacity)])
+        walk_std = WALK_STD * by_part(1, warp=PLATEAU_WARP if model.has_flat_positive else 1)
+        return cls._make([free * new_std, free * walk_std, *limits, bool(spec.track_capacity)])
 
 
 class Crossing(NamedTuple):

@@ -116,6 +116,26 @@ class RunFinder:
             found += self._segment(*own, at, after_gap=first["gap_s"] > 0)
         return found
 
+    def spans(self, stretches: Stretches, offset: float = 0.0) -> list[Floats]:
+        """The `span` of each part of a day that no gap separates."""
+        gaps = stretches.table["first_block"][stretches.table["gap_s"] > 0]
+        parts = np.split(_points(stretches, self._mean_table)[0], gaps)
+        return [self.span(own, offset) for own in parts if len(own)]
+
+    def span(self, points: Floats, offset: float) -> Floats:
+        """The charge between the emptiest and the fullest point, as `capacity_from_span` takes.
+
+        `offset` is the current sensor's, as a C-rate.
+        """
+        points = points.copy()
+        points[:, CHARGE] -= offset * (points[:, TIME] - points[0, TIME]) / SECONDS_PER_HOUR
+        ordered = points[points[:, CHARGE].argsort()]
+        # The median of three neighbours leaves out a bad reading.
+        low, high = ends = np.median([ordered[:3], ordered[-3:]], axis=1)
+        span_ah = max(high[CHARGE] - low[CHARGE], SAME_CHARGE) * self.spec.rated_capacity_ah
+        drop_v = np.abs(ends[:, CORRECTED] - ends[:, VOLTAGE]).mean()
+        return np.array([span_ah, low[CORRECTED], high[CORRECTED], drop_v])
+
     def soc_of(self, corrected_v: float) -> float:
         """The SOC at which a young cell rests at this voltage."""
         return float(np.interp(corrected_v, self._ocv_v, SOC_GRID))
@@ -158,7 +178,7 @@ class RunFinder:
                 row = int(np.flatnonzero(own_charge < own_charge.min() + SAME_CHARGE)[-1])
                 at.start_charge = own_charge[row]
                 at.start_v = self._rested_v(own_samples, row, first_ohms)
-            is_full = sign > 0 and self._ends_full(own, own_samples, at)
+            is_full = sign > 0 and self._ends_full(own, own_samples, at, after_s < np.inf)
             if is_full:
                 full, at.full_s, at.seen = own_charge.max(), own[-1, TIME], 1.0
             facts = (full, at.full_s, bool(at.seen), at.start_v, at.start_charge)
@@ -188,7 +208,7 @@ class RunFinder:
     def _drawing(self, current_a: Floats) -> Flags:
         return current_a < -DRAWING_C_RATE * self.spec.rated_capacity_ah
 
-    def _ends_full(self, points: Floats, samples: Telemetry, at: Depth) -> bool:
+    def _ends_full(self, points: Floats, samples: Telemetry, at: Depth, goes_on: bool) -> bool:
         top_v = self.spec.max_voltage_v
         if self.spec.chemistry == "lfp":
             gentle = points[-1, CURRENT] < STEEP_TOP_C_RATE
@@ -199,7 +219,10 @@ class RunFinder:
         if not len(tapering):
             return False
         c_rate = tapering[-2:].mean()
-        limit = np.fmin(at.taper_c_rate + TAPER_MARGIN_C_RATE, TAPER_LIMIT_C_RATE)
+        # A log that ends during a taper does not show that the charger stopped there.
+        first_limit = TAPER_LIMIT_C_RATE if goes_on else FULL_C_RATE + TAPER_MARGIN_C_RATE
+        usual = first_limit if np.isnan(at.taper_c_rate) else at.taper_c_rate + TAPER_MARGIN_C_RATE
+        limit = min(usual, TAPER_LIMIT_C_RATE)
         if c_rate > max(limit, FULL_C_RATE):
             return False
         at.taper_c_rate = _habit(at.taper_c_rate, c_rate)

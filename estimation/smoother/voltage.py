@@ -51,6 +51,7 @@ class Tables(NamedTuple):
     knows_temperature: bool
     per_charge: float
     with_fade: Floats
+    flat_positive: bool
 
     @classmethod
     def of(cls, model: CellModel) -> "Tables":
@@ -64,6 +65,7 @@ class Tables(NamedTuple):
             float(model.rated_capacity_ah / model.capacity_ah),
             # Against a guessed resistance, a high one is no sign of fade.
             WITH_FADE * model.resistances_known,
+            model.has_flat_positive,
         )
 
 
@@ -117,7 +119,7 @@ def predict(tables: Tables, blocks: np.ndarray, offset_c_rate: float, state: Flo
         knot, upper = between_knots(block, len(lag))
         hours = block.time_s / SECONDS_PER_HOUR
         change = per_charge * (block.charge - extra_c_rate * hours)
-        bend, bend_slope = _bend(x.soc + change)
+        bend, bend_slope = _bend(x.soc + change, tables.flat_positive)
         lead = lead_per_c_rate = 0.0
         for j in range(cm.LAGS):
             lags[j] = lagging * block.arrhenius * _mix(lag[knot, j], lag[knot + 1, j], upper)
@@ -212,12 +214,17 @@ def between_knots(block: Record, knots: int) -> tuple[int, float]:
 
 
 @inner
-def _bend(soc: float) -> tuple[float, float]:
-    """(1 - soc) soc² / (soc² + KNEE_WIDTH²), and its slope."""
-    above = max(soc, 0.0) / KNEE_WIDTH
+def _bend(soc: float, flat_positive: bool) -> tuple[float, float]:
+    """How lost lithium moves the curve, (1 - soc) soc² / (soc² + KNEE_WIDTH²), and its slope.
+
+    The positive electrode's features keep their distance from full. Where that is flat, as LFP
+    is, the features are the graphite's and keep their distance from empty: the mirror image.
+    """
+    soc, width = (1 - soc, KNEE_WIDTH / 2) if flat_positive else (soc, KNEE_WIDTH)
+    above = max(soc, 0.0) / width
     spared = above * above / (1 + above * above)
-    slope = (1 - soc) * 2 * above / (KNEE_WIDTH * (1 + above * above) ** 2) - spared
-    return (1 - soc) * spared, slope
+    slope = (1 - soc) * 2 * above / (width * (1 + above * above) ** 2) - spared
+    return (soc - 1 if flat_positive else 1 - soc) * spared, slope
 
 
 @inner

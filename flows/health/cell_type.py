@@ -2,21 +2,26 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from datetime import date
+from functools import cached_property
 
 import numpy as np
 import polars as pl
 
+from fleetgauge.estimation.cell_model import CellModel
 from fleetgauge.estimation.electrodes.modes import YoungCurve, youngest
-from fleetgauge.estimation.evidence import EVIDENCE
+from fleetgauge.estimation.evidence import read_evidence
+from fleetgauge.estimation.health.ageing import Ageing
 from fleetgauge.estimation.health.days import Days
-from fleetgauge.estimation.health.path import FIRST_DAYS, AgeingPath, learn_path, typical_path
+from fleetgauge.estimation.health.siblings import learn_ageing
+from fleetgauge.estimation.parameters import PARAMETERS
 from fleetgauge.estimation.pipeline import TypeModel
 from fleetgauge.estimation.smoother import SMOOTHER
 from fleetgauge.estimation.smoother.bench import Bench
 from fleetgauge.estimation.smoother.state import SIZE
 from fleetgauge.estimation.smoother.whole_runs import CONVERSION_DOUBT
 from fleetgauge.estimation.telemetry import CellSpec, Floats
+from fleetgauge.estimation.type_modes import TypeModes
 from fleetgauge.flows import versions
 from fleetgauge.flows.cell_data import spec_of
 from fleetgauge.flows.run import digest
@@ -26,8 +31,10 @@ from fleetgauge.warehouse.project import Project
 from fleetgauge.warehouse.reference_tests import read_reference_tests
 
 METHOD = SMOOTHER.name
-# The sample that a type is learnt from. It is drawn anew each time its tests grow by `growth`.
-SAMPLE = {"cells": 200, "tests_per_cell": 60, "slow_curves": 20, "growth": 1.1, "all_up_to": 30}
+SAMPLE = {"cells": 24, "few": 6}  # See health_sample.sql.
+# A type is learnt anew once its days, or its tests, have grown by these factors, and when a swing
+# first tells its capacity to within each of these errors.
+DAYS_GROWTH, TESTS_GROWTH, SWING_STDS = 1.25, 1.1, (0.1, 0.05, 0.025)
 REFERENCE_STD = 0.005  # Of a reference test that states no error, relative.
 STD_PER_DAY = 0.0003  # Added for each day between a test and the telemetry that takes it in.
 
@@ -43,6 +50,10 @@ class TypeEvidence:
     model_json: str
     members: pl.DataFrame
     given: pl.DataFrame
+
+    @cached_property
+    def model(self) -> CellModel:
+        return TypeModel.from_json(self.model_json).cell
 
     @cached_property
     def references(self) -> pl.DataFrame:
@@ -75,52 +86,79 @@ class TypeEvidence:
             .sort("cell_id", "date")
         )
 
+    def query(self, name: str, **values: object) -> pl.DataFrame:
+        """The result of a statement that may use the tables `members` and `referenced`."""
+        self.connection.register("members", self.members)
+        self.connection.register("referenced", self.referenced)
+        return self.connection.sql(statement(name), params=values).pl()
+
     def evidence(self, wanted: pl.DataFrame) -> pl.DataFrame:
-        """The rows of `evidence` in each wanted span of dates, with their reference tests."""
+        """The rows of `evidence` in each wanted span of dates, with what the user has stated."""
         self.connection.register("wanted", wanted.select("cell_id", "first_date", "last_date"))
         span = {"earliest": wanted["first_date"].min(), "latest": wanted["last_date"].max()}
         rows = self.connection.sql(statement("health_evidence"), params=span).pl()
+        rows = rows.join(self.members["cell_id", "service_date"], "cell_id", maintain_order="left")
         return rows.join(self.referenced, on=["cell_id", "date"], how="left", maintain_order="left")
 
     @cached_property
-    def lessons(self) -> pl.DataFrame:
-        """The evidence to learn from, with the `lesson` that each row is for."""
-        self.connection.register("members", self.members)
-        self.connection.register("referenced", self.referenced)
-        bound = SAMPLE | {"first_days": FIRST_DAYS}
-        chosen = self.connection.sql(statement("health_lessons"), params=bound).pl()
-        days = chosen.select("cell_id", first_date="date", last_date="date").unique()
-        return (
-            self.evidence(days)
-            .join(chosen, on=["cell_id", "date"])
-            .sort("cell_id", "date", "lesson")
-        )
+    def sample(self) -> pl.DataFrame:
+        """The cells and dates to learn from. The same evidence gives the same, however it came."""
+        dates = self.query("health_dates")
+        given = self.referenced.group_by("date").agg(given=pl.len())
+        dates = dates.join(given, "date", "left", maintain_order="left")
+        counts = {
+            DAYS_GROWTH: pl.int_range(1, pl.len() + 1),
+            TESTS_GROWTH: (pl.col("tests") + pl.col("given").fill_null(0)).cum_sum(),
+        }
+        steps = [own.log(growth).floor().clip(-1) for growth, own in counts.items()]
+        steps += [(pl.col("swing_std") < std).fill_null(False).cum_max() for std in SWING_STDS]
+        steps += [pl.col("bms").fill_null(False).cum_max()]
+        last = dates.filter(
+            pl.struct(own.alias(f"{n}") for n, own in enumerate(steps)).is_first_distinct()
+        )["date"].max()
+        cells = self.query("health_sample", last_date=last, **SAMPLE)
+        return cells.with_columns(first_date=date.min, last_date=pl.lit(last, pl.Date))
 
     @cached_property
     def path_id(self) -> str:
-        """Changes whenever the path does."""
-        lessons = self.lessons.select("cell_id", "lesson", "checksum", "reference", "reference_std")
-        return digest(versions.HEALTH, self.model_id, vars(self.spec), lessons.rows())
+        """Changes whenever the type's ageing does."""
+        tests = self.referenced.join(self.sample, "cell_id", maintain_order="left")
+        tests = tests.filter(pl.col("date") <= pl.col("last_date"))[self.referenced.columns]
+        facts = (own.write_csv() for own in (self.sample, tests))
+        return digest(versions.HEALTH, PARAMETERS, self.model_id, vars(self.spec), *facts)
 
     @cached_property
-    def path(self) -> AgeingPath:
-        return self.path_without([])
-
-    def path_without(self, cell_ids: list[str]) -> AgeingPath:
-        """The path as the other cells teach it."""
-        rows = self.lessons.filter(~pl.col("cell_id").is_in(cell_ids))
-        firsts, tested = (as_days(rows.filter(lesson=lesson)) for lesson in ("first", "test"))
-        return learn_path(self.typical, firsts, tested)
+    def stored(self) -> tuple[str, str] | None:
+        """The JSON of the ageing and of the modes, if the warehouse has learnt them already."""
+        query = (
+            "SELECT ageing_json, modes_json FROM type_ageing WHERE path_id = ? AND cell_type = ?"
+        )
+        return next(
+            iter(self.connection.execute(query, [self.path_id, self.name]).fetchall()), None
+        )
 
     @cached_property
-    def typical(self) -> AgeingPath:
-        return _typical_path(self.model_json, self.spec)
+    def learnt(self) -> tuple[str, str]:
+        if self.stored:
+            return self.stored
+        ageing, own = learn_ageing(
+            self.model, self.spec, days := as_days(self.evidence(self.sample))
+        )
+        return ageing.to_json(), TypeModes.learn(ageing, days, own).to_json()
+
+    @cached_property
+    def ageing(self) -> Ageing:
+        return Ageing.from_json(self.learnt[0], self.model, self.spec)
+
+    @cached_property
+    def modes(self) -> TypeModes:
+        return TypeModes.from_json(self.learnt[1])
 
     @cached_property
     def young_curve(self) -> YoungCurve:
         """The slow curve that degradation modes count from. The type must have one."""
-        rows = self.lessons.filter(lesson="slow").sort("date", "cell_id")
-        curves, c_rates = slow_curves(rows), as_days(rows).evidence["slow_c_rate"]
+        rows = self.query("health_slow_curves")
+        curves, c_rates = slow_curves(rows), read_evidence(rows["record"].to_list())["slow_c_rate"]
         first = youngest(curves, c_rates)
         return YoungCurve.fit(self.spec.chemistry, curves[first], float(c_rates[first]))
 
@@ -128,12 +166,11 @@ class TypeEvidence:
         """The logarithm of what a standard test would read over what this one did."""
         if c_rate is None and temperature_c is None:
             return 0.0
-        model = self.typical.model
+        model, bench = self.model, Bench(self.model, self.spec)
         if temperature_c is not None:  # The cell warms as much as in a standard test.
             temperature_c += (model.cutoff_c or model.reference_c) - model.reference_c
-        rate = c_rate or self.spec.reference_c_rate
-        own = Bench(model, self.spec).discharge(np.zeros(SIZE), rate, temperature_c)
-        return self.typical.young - float(np.log(own.capacity_ah))
+        own = bench.discharge(np.zeros(SIZE), c_rate or self.spec.reference_c_rate, temperature_c)
+        return float(np.log(bench.young_usable_ah / own.capacity_ah))
 
 
 def cell_types(connection: Connection, project: Project) -> Iterator[TypeEvidence]:
@@ -145,9 +182,11 @@ def cell_types(connection: Connection, project: Project) -> Iterator[TypeEvidenc
         members = connection.sql(statement("health_cells"), params=bound).pl()
         if len(members) and name in project.settings.cell_types:
             spec = spec_of(project.settings.cell_types[name])
-            yield TypeEvidence(
+            own = TypeEvidence(
                 connection, name, spec, model["model_id"], model["model_json"], members, given
             )
+            if len(own.sample):  # The first release wrote no evidence.
+                yield own
 
 
 def as_days(rows: pl.DataFrame) -> Days:
@@ -155,16 +194,12 @@ def as_days(rows: pl.DataFrame) -> Days:
     return Days(
         rows["cell_id"].rle_id().to_numpy().astype(int),
         rows["date"].cast(pl.Int64).to_numpy(),
-        np.frombuffer(b"".join(rows["record"]), EVIDENCE),
+        read_evidence(rows["record"].to_list()),
         rows["reference"].to_numpy(),
         rows["reference_std"].to_numpy(),
+        rows["service_date"].cast(pl.Int32).cast(float).to_numpy(),
     )
 
 
 def slow_curves(rows: pl.DataFrame) -> Floats:
     return np.frombuffer(b"".join(rows["slow_curve"]), "<f4").reshape(len(rows), -1).astype(float)
-
-
-@lru_cache(maxsize=16)
-def _typical_path(model_json: str, spec: CellSpec) -> AgeingPath:
-    return typical_path(TypeModel.from_json(model_json).cell, spec)

@@ -2,11 +2,12 @@
 
 import polars as pl
 
-from fleetgauge.estimation.health.relation import PRIOR_CELLS, TELLING_FADE
+from fleetgauge.estimation.health.teaching import PRIOR_CELLS
 from fleetgauge.warehouse.database import Connection, statement
 
 PLANNED_CELLS = 1000
 TEST_STD = 0.005
+TELLING_FADE = 0.1  # From here on a cell's test shows fully how its type ages.
 # The share of a cell's variance that is common to its type, and that a sibling's test can remove.
 COMMON_SHARE = 0.5
 

@@ -6,16 +6,17 @@ import numpy as np
 import polars as pl
 
 from fleetgauge.errors import FleetgaugeError
-from fleetgauge.estimation.health.audit import without_each_test
-from fleetgauge.estimation.health.relation import FOLDS
-from fleetgauge.estimation.health.tracking import BASES
+from fleetgauge.estimation.health.audit import untested, without_each_test
+from fleetgauge.estimation.health.figures import bases, usable_capacity
+from fleetgauge.estimation.health.siblings import learn_ageing
 from fleetgauge.flows.health.cell_type import TypeEvidence, as_days, cell_types
 from fleetgauge.flows.health.update import publish
 from fleetgauge.schemas.columns import TIME
 from fleetgauge.warehouse.database import reading, statement, transaction, writing
 from fleetgauge.warehouse.project import Project
 
-AUDITED_CELLS = 1000  # Of each type, evenly spread over those with a test.
+AUDITED_CELLS = 250  # Of each type, evenly spread over those with a test.
+FOLDS = 5
 
 
 def validate(directory: str | Path = ".") -> pl.DataFrame:
@@ -45,19 +46,24 @@ def _audit(own: TypeEvidence, tested: pl.DataFrame) -> list[pl.DataFrame]:
     cells = cells.gather_every(len(cells) // AUDITED_CELLS + 1)
     audits = []
     for fold in (cells.gather_every(FOLDS, first) for first in range(min(FOLDS, len(cells)))):
-        rows, path = own.evidence(fold), own.path_without(fold["cell_id"].to_list())
-        days = as_days(rows)
-        results, (test, std) = without_each_test(path, days), days.tests(path.charge_excess)
-        estimate_ah = np.exp(results["usable"])
-        ended = pl.duration(seconds=pl.lit(pl.Series(np.nan_to_num(days.evidence["test_s"]))))
-        audit = rows.select(
+        rows = own.evidence(fold)
+        others = own.sample.join(fold, on="cell_id", how="anti")
+        # A type's only cell has nothing to learn from but its first day, with no test.
+        learnt = as_days(own.evidence(others)) if len(others) else untested(as_days(rows[:1]))
+        ageing = learn_ageing(own.model, own.spec, learnt)[0]
+        found, seen, days, hidden = without_each_test(ageing, as_days(rows))
+        if not len(found):
+            continue
+        estimate_ah, std = usable_capacity(hidden)
+        test_s = np.nan_to_num(as_days(rows[found]).evidence["test_s"])
+        audit = rows[found].select(
             "cell_id",
             cell_type=pl.lit(own.name),
-            timestamp=pl.col("date").cast(TIME) + ended,
-            capacity_ah=np.exp(test),
+            timestamp=pl.col("date").cast(TIME) + pl.duration(seconds=pl.lit(pl.Series(test_s))),
+            capacity_ah=np.exp(seen["test"]),
             estimate_ah=estimate_ah,
-            estimate_std_ah=estimate_ah * np.hypot(results["usable_std"], std),
-            basis=np.array(BASES)[results["basis"]],
+            estimate_std_ah=estimate_ah * np.hypot(std, seen["test_std"]),
+            basis=bases(ageing, days, hidden),
         )
-        audits.append(audit.filter(np.isfinite(test)))
+        audits.append(audit)
     return audits

@@ -25,7 +25,7 @@ def update_energy(connection: Connection, settings: Settings, run_id: str) -> No
 def _packs(connection: Connection, settings: Settings) -> Iterator[pl.DataFrame]:
     if (members := run(connection, "pack_members")).is_empty():
         return
-    curves = run(connection, "type_curves")
+    curves, certified = run(connection, "type_curves"), pl.col("certified_energy_wh")
     members = members.with_columns(
         reason=pl.when(pl.col("cell_type").n_unique().over(_PACK) > 1)
         .then(pl.lit("energy: its cells are of several types"))
@@ -51,8 +51,8 @@ def _packs(connection: Connection, settings: Settings) -> Iterator[pl.DataFrame]
             _summaries(own)
             .hstack(pl.DataFrame(figures))
             .with_columns(
-                soce=pl.col("usable_energy_wh") / pl.col("certified_energy_wh"),
-                soce_std=pl.col("usable_energy_std_wh") / pl.col("certified_energy_wh"),
+                soce=pl.coalesce("window_energy_wh", "usable_energy_wh") / certified,
+                soce_std=pl.coalesce("window_energy_std_wh", "usable_energy_std_wh") / certified,
             )
         )
 
@@ -73,6 +73,9 @@ def _summaries(members: pl.DataFrame) -> pl.DataFrame:
         pl.col("date").max(),
         pl.col("round_trip_efficiency", "round_trip_efficiency_std").mean(),
         pl.col("certified_by").first(),
+        pl.when(pl.col("window_energy_wh").count() == pl.first("pack_size")).then(
+            pl.col("window_energy_wh", "window_energy_std_wh").sum()
+        ),
         resting.max(),
         pl.col("self_discharge_std").get(resting.arg_max()),
         cells=pl.col("pack_size").first(),

@@ -17,7 +17,7 @@ from fleetgauge.flows.requests import Backfill, microseconds
 from fleetgauge.flows.run import Run, digest
 from fleetgauge.flows.steps.result_rows import ResultRows
 from fleetgauge.flows.summary import Failure, counted
-from fleetgauge.schemas.cell_type import CellType
+from fleetgauge.schemas.cell_type import LIFE_KEYS, CellType
 from fleetgauge.warehouse.lake.catalog import Catalog
 from fleetgauge.warehouse.ocv_table import read_ocv_table
 from fleetgauge.warehouse.project import Project
@@ -54,17 +54,24 @@ def current_models(
 ) -> dict[str, dict]:
     """Each type's model. One that is missing, outgrown or of other settings is learnt now."""
     project, current, requests = run.project, {}, {}
+    expired = {project.settings.type_of(cell_id) for cell_id in catalog.expired["cell_id"]}
     for name, cell_type in project.settings.cell_types.items():
         model = stored.get(name)
         if model is None:
             request = Backfill()
         else:
             request = Backfill(model["cells"], model["since"], model["until"], model["starts_full"])
-        wanted_hash = settings_hash(cell_type, ocv_table_of(project, cell_type))
-        if model is not None and model["settings_hash"] == wanted_hash:
+        # Once the young cells' rows have expired, only new settings are worth losing their model.
+        oldest, table = (
+            1 if name in expired else versions.LEARNING,
+            ocv_table_of(project, cell_type),
+        )
+        hashes = {settings_hash(cell_type, table, v) for v in range(oldest, versions.LEARNING + 1)}
+        if model is not None and model["settings_hash"] in hashes:
             current[name] = model
             if (
                 name in names
+                and name not in expired
                 and request == Backfill()
                 and _may_be_outgrown(project, catalog, model)
             ):
@@ -110,7 +117,7 @@ def learn_types(
         summary.notes.append(
             f"Learnt {lesson.name}, version {row['version']}, from "
             f"{counted(row['cell_count'], 'cell')} and {counted(row['row_count'], 'row')}: "
-            f"{row['capacity_ah']:.4g} Ah, anchored on {row['anchor']}."
+            f"SOC 1 is set by {row['anchor']}, and SOC 0 lies {row['capacity_ah']:.4g} Ah below."
         )
         summary.notes += [f"  {note}" for note in row["notes"]]
     return learnt
@@ -123,12 +130,14 @@ def ocv_table_of(project: Project, cell_type: CellType) -> OcvTable | None:
     return read_ocv_table(project.directory / cell_type.ocv_table, cell_type)
 
 
-def settings_hash(cell_type: CellType, ocv_table: OcvTable | None) -> str:
+def settings_hash(
+    cell_type: CellType, ocv_table: OcvTable | None, version: int = versions.LEARNING
+) -> str:
     """A hash of all the settings that a model depends on, and of the version of learning."""
-    unused = {"cells", "ocv_table", "reference_c_rate", "limits"}
+    unused = {"cells", "ocv_table", "reference_c_rate", "limits", *LIFE_KEYS}
     stated = cell_type.model_dump(exclude=unused, exclude_defaults=True)
-    if versions.LEARNING > 1:  # Models of the first version were stored without it.
-        stated["learning"] = versions.LEARNING
+    if version > 1:  # Models of the first version were stored without it.
+        stated["learning"] = version
     return digest(stated, ocv_table)
 
 

@@ -14,6 +14,7 @@ from fleetgauge.flows.steps.estimate import BatchJob, CellJob, estimate_batch
 from fleetgauge.flows.steps.ingest import ingest
 from fleetgauge.flows.steps.models import current_models
 from fleetgauge.flows.summary import Failure, counted
+from fleetgauge.schemas.cell_type import LIFE_KEYS
 from fleetgauge.warehouse import bookkeeping
 from fleetgauge.warehouse.database import Connection
 from fleetgauge.warehouse.lake.catalog import Catalog
@@ -54,7 +55,7 @@ def refresh(run: Run, request: Refresh) -> None:
         name: digest(
             (model["model_id"], catalog.lake_id),
             (versions.ESTIMATION, versions.METHOD_VERSIONS[request.method]),
-            settings.cell_types[name].model_dump(exclude={"cells", "ocv_table"}),
+            settings.cell_types[name].model_dump(exclude={"cells", "ocv_table", *LIFE_KEYS}),
             (settings.soc_interval_s, settings.methods.get(request.method, {})),
         )
         for name, model in models.items()

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from fleetgauge.estimation.sensors import without_false_temperatures
 from fleetgauge.estimation.telemetry import Floats, Integers, read_only
 from fleetgauge.estimation.usage import breaches, cycles
 from fleetgauge.estimation.usage.days import (
@@ -22,7 +23,7 @@ def add_usage_rows(rows: ResultRows, days: EstimatedDays) -> None:
     """Add to `usage_daily`, `exposure_daily`, `cycle_parts` and `limit_events`."""
     log, track, limits = days.log, days.estimate.soc, _limits(days.cell_type)
     for date, span in log.days():
-        own, time_us = log[span], days.time_us[span]
+        own, time_us = without_false_temperatures(log[span]), days.time_us[span]
         temperature_c = (
             np.full(len(own), np.nan) if own.temperature_c is None else own.temperature_c
         )

@@ -4,6 +4,7 @@ import pandera.polars as pa
 import polars as pl
 
 from fleetgauge.schemas.columns import (
+    ANY_TEXT,
     DAY,
     NUMBER,
     POSITIVE,
@@ -25,6 +26,8 @@ TABLES = {
         record=required(pl.Binary),
         slow_curve=optional(pl.Binary),
         has_test=required(pl.Boolean),
+        swing_std=SIZE,
+        has_bms=optional(pl.Boolean),
         checksum=required(pl.Int64),
         model_id=TEXT,
         run_id=TEXT,
@@ -37,12 +40,20 @@ TABLES = {
         fade=required(pl.Float64),
         fade_std=required(pl.Float64),
         state=required(pl.Binary),
+        after_test=optional(pl.Boolean),
+        explanation=ANY_TEXT,
+    ),
+    "type_ageing": table(
+        **dict.fromkeys(("cell_type", "path_id", "ageing_json", "modes_json", "run_id"), TEXT),
+        level_ah=_CAPACITY,
+        level_std_ah=_CAPACITY,
     ),
     "degradation_modes": table(
         cell_id=TEXT,
         date=required(pl.Date),
         **dict.fromkeys(_MODES, NUMBER),
         **{f"{mode}_std": SIZE for mode in _MODES},
+        basis=ANY_TEXT,
         run_id=TEXT,
     ),
     "capacity_tests": table(
@@ -67,7 +78,7 @@ TABLES = {
     "sensor_faults": table(
         cell_id=TEXT,
         date=required(pl.Date),
-        fault=required(pl.String, pa.Check.isin(["clipped", "gain"])),
+        fault=TEXT,
         value=required(pl.Float64),
         message=TEXT,
         run_id=TEXT,

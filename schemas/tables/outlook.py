@@ -26,6 +26,7 @@ _ENERGY = {
     **dict.fromkeys(("usable_capacity_ah", "usable_capacity_std_ah"), SIZE),
     **dict.fromkeys(("usable_energy_wh", "usable_energy_std_wh", "power_w", "power_std_w"), SIZE),
     **dict.fromkeys(("round_trip_efficiency", "round_trip_efficiency_std"), SIZE),
+    **dict.fromkeys(("window_energy_wh", "window_energy_std_wh"), SIZE),
     **dict.fromkeys(("certified_energy_wh", "soce", "soce_std"), SIZE),
     "certified_by": optional(pl.String, pa.Check.isin(["ratings", "rated_capacity"])),
     "self_discharge_per_month": NUMBER,

@@ -4,17 +4,19 @@ import numpy as np
 import pytest
 
 from fleetgauge.estimation import Telemetry, estimate_cell, learn_type
+from fleetgauge.estimation.cell_model import hat_weights
 from fleetgauge.estimation.evidence import BY_DEPTH, FEATURES, blank_evidence
-from fleetgauge.estimation.health import size
+from fleetgauge.estimation.health.ageing import typical_ageing
 from fleetgauge.estimation.health.days import Days
-from fleetgauge.estimation.health.path import typical_path
+from fleetgauge.estimation.health.siblings import learn_ageing
+from fleetgauge.estimation.health.signs import FADES
 from fleetgauge.estimation.health.state import new_cells
 from fleetgauge.estimation.health.tracking import track
-from fleetgauge.estimation.health.typical import imagined_cells
+from fleetgauge.estimation.parameters import PARAMETERS
 from fleetgauge.estimation.simulation import SPEC
 from fleetgauge.estimation.simulation.plant import Duty, Health, run_string
 
-DAYS, STEP_S = 60, 15.0
+DAYS, STEP_S, DROP_V = 60, 15.0, 0.1
 
 
 @pytest.fixture(scope="module")
@@ -36,59 +38,78 @@ def model(cycles):
 
 
 @pytest.fixture(scope="module")
-def path(model):
-    return typical_path(model.cell, SPEC)
+def typical(model):
+    return typical_ageing(model.cell, SPEC, DROP_V, PARAMETERS)
 
 
-@pytest.fixture(scope="module")
-def per_fade(model):
-    """How the imagined cells' voltages move for each unit of fade."""
-    cells = imagined_cells(model.cell, SPEC)
-    return np.where(BY_DEPTH, -cells[:, :-1].sum(axis=0) / cells[:, -1].sum(), np.nan)
+def lives(typical, fades, tested=(), gain=1.0, cycles=3.0, drop_v=DROP_V):
+    """Cells that fade evenly to `fades`, and whose curves move `gain` times as far as is typical.
+
+    All are tested on the first day, and those in `tested` every tenth day.
+    """
+    cell, day = np.divmod(np.arange(len(fades) * DAYS), DAYS)
+    fade, found = np.array(fades)[cell] * day / (DAYS - 1), blank_evidence(len(cell))
+    found["cycles"], found["c_rate"], found["model"] = cycles, 1.0, 1
+    found["quality"] = found["pinned"] = found["usable"] = 0
+    moved = hat_weights(fade, FADES) @ typical.response.changes[:FEATURES].T
+    found["curve"][:, :FEATURES] = -gain * moved
+    found["curve"][:, FEATURES:] = np.where(day < 2, DROP_V, drop_v)[:, None]
+    test = np.where((day == 0) | np.isin(cell, tested) & (day % 10 == 9), np.log(50) - fade, np.nan)
+    return Days(cell, day, found, test, 0 * test + 0.003, 0.0 * day)
 
 
-def last_day(path, change, drop_v=0.05):
-    """The fade and its bar, of a cell that was tested when new and whose curve moved evenly."""
-    found = blank_evidence(DAYS)
-    found["cycles"], found["model"], found["quality"], found["pinned"] = 3.0, path.tag, 0, 0
-    found["discharge_test"][0], found["discharge_test_std"][0] = path.young, 0.003
-    found["curve"][:, :FEATURES] = np.linspace(0, 1, DAYS)[:, None] * change
-    found["curve"][:, FEATURES:] = np.r_[0.05, np.full(DAYS - 1, drop_v)][:, None]
-    last = track(path, new_cells(path, 1), Days.of_one_cell(np.arange(DAYS), found))[-1]
-    return path.young - last["usable"], 2 * last["usable_std"]
+def last_day(typical, days):
+    """The last cell's fade and its bar."""
+    last = learn_ageing(typical.model, SPEC, days)[1].anchored[-1]
+    return np.log(50) - last["usable"], 2 * last["usable_std"]
 
 
-def test_a_curve_that_has_not_moved_overrules_the_wear(path, per_fade):
-    assert last_day(path, np.nan * per_fade)[0] > 0.06
-    fade, bar = last_day(path, 0 * per_fade)
-    assert fade < 0.015
-    assert bar < 0.025
+def test_a_curve_that_has_not_moved_overrules_the_expected_fade(typical):
+    unseen, wide = last_day(typical, lives(typical, [0.0], gain=np.nan))
+    fade, bar = last_day(typical, lives(typical, [0.0]))
+    assert unseen > 0.06
+    assert fade < unseen / 2
+    assert bar < wide / 2
 
 
-def test_a_cell_that_ages_far_faster_than_usual_is_followed(path, per_fade):
-    fade, bar = last_day(path, 0.3 * per_fade)
-    assert abs(fade - 0.3) < bar < 0.2
+def test_a_cell_that_ages_far_faster_than_expected_is_followed(typical):
+    fade, bar = last_day(typical, lives(typical, [0.3], cycles=0.5))
+    assert abs(fade - 0.3) < bar < 0.25
 
 
-def test_a_change_that_the_regression_cannot_read_is_not_called_healthy(path, per_fade):
-    ripple = np.where(BY_DEPTH, 0.02 * np.sin(np.arange(FEATURES)), np.nan)
-    shallow = np.where(np.arange(FEATURES) % 16 < 13, 1.0, np.nan)
-    read = path.since_test.read(np.array([ripple, per_fade]) * shallow)["change"]
-    fade, bar = last_day(path, ripple - read[0] / read[1] * per_fade)
-    assert fade + bar > 0.1
+def test_another_load_explains_a_moved_curve(typical):
+    same_load, _ = last_day(typical, lives(typical, [0.15], cycles=0.5))
+    assert last_day(typical, lives(typical, [0.15], cycles=0.5, drop_v=0.9))[0] < 0.7 * same_load
 
 
-def test_another_load_than_the_tests_explains_a_moved_curve(path, per_fade):
-    same_load, _ = last_day(path, 0.25 * per_fade)
-    assert last_day(path, 0.25 * per_fade, drop_v=0.3)[0] < 0.7 * same_load
+def test_tested_siblings_show_signs_that_are_not_the_typical_ones(typical):
+    fades = [0.1, 0.2, 0.25, 0.15]
+    untaught, _ = last_day(typical, lives(typical, fades, gain=0.4))
+    fade, bar = last_day(typical, lives(typical, fades, tested=[0, 1, 2], gain=0.4))
+    assert untaught < 0.11
+    assert abs(fade - 0.15) < min(bar, 0.02)
 
 
-def test_siblings_teach_the_sizes_gain_and_floor():
-    fade = np.linspace(0, 0.3, 90)
-    sizes = np.hypot(2 * fade, 0.06)
-    gain, floor, doubt = size.learn_law(sizes, fade, np.full(90, 0.5), size.usual_law(size.FLOOR))
-    assert (gain, floor) == pytest.approx((2, 0.06), rel=0.1)
-    assert doubt < size.DOUBT / 2
+def test_heat_and_days_with_no_log_add_to_the_expected_fade(typical):
+    def expected(days):
+        return track(typical, new_cells(1), days).history["expected"][-1]
+
+    usual, hot = lives(typical, [0.0]), lives(typical, [0.0])
+    hot.evidence["temperature_c"] = 45
+    assert expected(hot) > 1.7 * expected(usual)
+    assert expected(usual[np.r_[0:DAYS:10, -1]]) == pytest.approx(expected(usual), rel=0.01)
+
+
+def test_a_test_corrects_the_days_before_it_and_leaves_no_step(typical):
+    days = lives(typical, [0.2], gain=0.3)
+    days.reference[-1], days.reference_std[-1] = np.log(50) - 0.2, 0.003
+    fade = np.log(50) - learn_ageing(typical.model, SPEC, days)[1].anchored["usable"]
+    assert fade == pytest.approx(np.linspace(0, 0.2, DAYS), abs=0.02)
+    assert np.diff(fade).max() < 0.01
+
+
+def test_the_table_has_at_most_25_numbers():
+    assert len(PARAMETERS) <= 25
 
 
 def test_the_middle_of_a_cycle_shows_the_same_curve_as_the_whole(cycles, model):

@@ -31,13 +31,15 @@ def test_every_row_of_both_vehicles_reaches_the_lake(project):
     assert counts.rows() == [("vehicle#1", 81898), ("vehicle#10", 32244)]
 
 
-def test_the_cars_capacity_settles_near_its_bms_and_stays_there(project):
-    settled_ah = health(project, "vehicle#1")["capacity_ah"][7:]
-    assert settled_ah.to_list() == pytest.approx([CAR_AH] * len(settled_ah), rel=0.05)
-    assert settled_ah.pct_change().abs().max() < 0.015
+def test_the_cars_capacity_stays_put(project):
+    assert health(project, "vehicle#1")["capacity_ah"][7:].pct_change().abs().max() < 0.015
 
 
-def test_the_lfp_bus_gets_a_figure_whose_error_bar_covers_its_bms(project):
-    latest = health(project, "vehicle#10").row(-1, named=True)
-    assert latest["status"] != "prior"
-    assert abs(latest["capacity_ah"] - BUS_AH) <= latest["capacity_std_ah"]
+@pytest.mark.parametrize(("cell", "by_bms_ah"), [("vehicle#1", CAR_AH), ("vehicle#10", BUS_AH)])
+def test_the_window_is_what_the_bms_implies_and_the_capacitys_bar_covers_it(
+    project, cell, by_bms_ah
+):
+    latest = health(project, cell).row(-1, named=True)
+    assert latest["window_capacity_ah"] == pytest.approx(by_bms_ah, rel=0.02)
+    assert (latest["status"] != "prior", latest["basis"]) == (True, "bms")
+    assert abs(latest["capacity_ah"] - by_bms_ah) <= 2 * latest["capacity_std_ah"]

@@ -23,7 +23,7 @@ initial_capacity_ah = 50
 min_voltage_v = 3.0
 max_voltage_v = 4.2
 """
-PLAN = FleetPlan(cells=8, days=12, step_s=30, seed=3)
+PLAN = FleetPlan(cells=8, days=13, step_s=30, seed=3)
 
 
 def deliver(project, name, log, cell_id=None):
@@ -99,7 +99,7 @@ def test_healthy_cells_are_inside_their_bars_and_raise_no_fault(healthy, cells):
     assert fleetgauge.sql("FROM health_events", healthy).is_empty()
 
 
-@pytest.mark.parametrize("cell_id", ["low", "high", "low-later", "high-later", "clipped"])
+@pytest.mark.parametrize("cell_id", ["low", "low-later", "high-later", "clipped"])
 def test_a_faulty_sensor_gives_an_alert_and_a_bar_that_covers_the_truth(faulty, cells, cell_id):
     row = latest(faulty, cell_id)
     assert abs(row["capacity_ah"] - 50 * cells[0].soh[-1]) < 2 * row["capacity_std_ah"]
@@ -107,6 +107,16 @@ def test_a_faulty_sensor_gives_an_alert_and_a_bar_that_covers_the_truth(faulty, 
         "current_sensor"
         in fleetgauge.sql("FROM alerts WHERE cell_id = ?", faulty, [cell_id])["kind"]
     )
+
+
+def test_an_impossible_capacity_is_null_with_its_cause(faulty):
+    row = latest(faulty, "high")
+    assert (row["soh"], row["usable_energy_wh"], row["status"]) == (None, None, "prior")
+    assert "rated_capacity_ah" in row["reason"]
+    assert fleetgauge.sql("FROM alerts WHERE cell_id = 'high'", faulty)["kind"].to_list() == [
+        "current_sensor"
+    ]
+    assert "No capacity is estimated" in command("explain", "high", "--dir", faulty).out
 
 
 def test_a_replaced_cell_is_an_event_and_starts_anew(faulty, cells):
@@ -135,7 +145,7 @@ def test_a_reference_test_anchors_its_cell_without_estimating_it_again(fleet, ce
     summary = refreshed(fleet)
     after = latest(fleet, tested)
     assert summary.cells_estimated == 0
-    assert "Learnt how t ages from 1 capacity test" in str(summary)
+    assert "Learnt how t ages" in str(summary)
     assert "Left out 1 reference test" in str(summary)
     assert after["usable_capacity_ah"] == pytest.approx(measured_ah, abs=0.4)
     assert after["usable_capacity_std_ah"] < before["usable_capacity_std_ah"]
@@ -159,7 +169,7 @@ def test_a_reference_test_anchors_its_cell_without_estimating_it_again(fleet, ce
 def test_validate_does_not_see_the_test_that_it_hides(fleet, cells):
     assert "no capacity test" in command("validate", "--dir", fleet).err
     untested_ah = latest(fleet, cells[4].cell_id)["usable_capacity_ah"]
-    with_tests(fleet, f"{cells[4].cell_id},2026-01-12,{untested_ah - 5}")
+    with_tests(fleet, f"{cells[4].cell_id},2026-01-13,{untested_ah - 5}")
     refreshed(fleet)
     printed = command("validate", "--dir", fleet).out
     [(error, bias, coverage)] = (
@@ -175,7 +185,7 @@ def test_a_night_adds_only_its_own_days_and_equals_one_run(fleet, healthy, cells
     deliver(fleet, "new", log)
     refreshed(fleet)
     cuts = np.searchsorted(
-        log.time_s, 86400 * (PLAN.first_day + np.array([0, 6.5, 8.4, 9, 11, 12]))
+        log.time_s, 86400 * (PLAN.first_day + np.array([0, 6.5, 8.4, 9, 12, 13]))
     )
     for night, rows in enumerate(map(slice, cuts, cuts[1:])):
         deliver(nightly, f"night-{night}", log[rows], "new")

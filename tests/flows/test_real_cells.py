@@ -85,7 +85,7 @@ def smaller_capacities_ah(data_dir):
 @pytest.mark.slow
 @pytest.mark.parametrize("cycle", ["US06", "LA92", "NN", "HWFTa", "HWFTb"])
 def test_a_capacity_unlike_the_types_is_found_from_one_drive(smaller_capacities_ah, cycle):
-    assert smaller_capacities_ah[cycle] == pytest.approx(0.9 * 2.9, rel=0.03)
+    assert smaller_capacities_ah[cycle] == pytest.approx(0.9 * 2.997, rel=0.03)  # At C/20.
 
 
 @pytest.mark.parametrize(("learnt_c", "run_c"), [(25, 5), (5, 25)])

@@ -15,6 +15,7 @@ BASES = {
     "test": "a capacity test of this battery",
     "deep_cycle": "deep cycles in this battery's own log",
     "fleet": "partial cycles, read against how tested cells of its type have aged",
+    "bms": "the SOC that its BMS reports; no test confirms it",
     "typical": "partial cycles and how its chemistry usually ages; no test confirms it",
     None: "the method's fit to the log",
 }

@@ -4,7 +4,7 @@ DELETE FROM soh AS own USING wanted
 WHERE own.cell_id = wanted.cell_id AND own.method = wanted.method
     AND own.date >= greatest(first_date, evidence_date) AND own.date >= getvariable('earliest');
 DELETE FROM health_states AS own USING wanted
-WHERE own.cell_id = wanted.cell_id AND own.date IS DISTINCT FROM kept_state_date;
+WHERE own.cell_id = wanted.cell_id AND NOT coalesce(list_contains(kept_state_dates, own.date), false);
 DELETE FROM degradation_modes AS own USING wanted
 WHERE own.cell_id = wanted.cell_id AND own.date >= first_date;
 DELETE FROM capacity_tests AS own USING wanted

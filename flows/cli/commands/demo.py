@@ -30,7 +30,7 @@ def command(
 ) -> None:
     """Simulate a small ageing fleet, run everything on it, and show the result."""
 
-    plan = FleetPlan(cells=24, days=45, step_s=15, faulty=6)
+    plan = FleetPlan(cells=24, days=45, step_s=15, faulty=6, deep=False)
     if not holds_simulation(directory):
         say(f"Simulating {plan.cells} cells for {plan.days} days in {directory}.")
         write_fleet(directory, plan)

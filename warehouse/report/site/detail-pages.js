@@ -6,9 +6,10 @@ const EVENT_UNITS = { over_voltage: "V", deep_discharge: "V", over_temperature: 
 
 function energyTiles(energy) {
   const nominal = energy.certified_by === "rated_capacity" ? ", against a nominal energy" : "";
+  const window = isKnown(energy.window_energy_wh) ? ", by the BMS's window" : "";
   return [
     [withPrefix(energy.usable_energy_wh, energy.usable_energy_std_wh, "Wh"), "usable energy"],
-    [`${inPoints(energy.soce, energy.soce_std)} %`, `state of certified energy${nominal}`],
+    [`${inPoints(energy.soce, energy.soce_std)} %`, `state of certified energy${window}${nominal}`],
     [withPrefix(energy.power_w, energy.power_std_w, "W"), "power for 10 s at half charge"],
     [`${inPoints(energy.round_trip_efficiency, energy.round_trip_efficiency_std)} %`, "round-trip efficiency"],
     [withBar(energy.usable_capacity_ah, energy.usable_capacity_std_ah, "Ah"), "usable capacity"],
@@ -51,6 +52,7 @@ function fillCell(cell, details) {
       : ["–", `end of life: ${forecast?.reason ?? "no estimate"}`],
     ...energyTiles(details.energy ?? {}),
   ]);
+  byId("cell-explanation").textContent = details.explanation ?? "Only the default method explains its figures.";
   byId("health-title").textContent = `${FLEET.usableBasis ? "Usable capacity" : "State of health"}, ±2σ, and its forecast`;
   fillTable("cell-warranties", [
     text("Warranty", (row) => row.warranty),

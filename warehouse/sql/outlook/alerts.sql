@@ -8,7 +8,8 @@ fading AS (
     SELECT
         cell_id, trend.date,
         30.44 * pace AS fade,
-        30.44 * sqrt(2) * own_std / history_days AS fade_std,
+        -- Most of a fade's error is a factor that all cells of the type share.
+        30.44 * sqrt(2) * (least_std + own_std / 4) / history_days AS fade_std,
         30.44 * recent_pace AS recent_fade,
         -- Over so short a span, half of the variance is common to both ends.
         30.44 * least_std / recent_days AS recent_std,
@@ -116,15 +117,20 @@ candidates (cell_id, kind, date, value, value_std, threshold, direction, unit, m
     FROM breaches
 
     UNION ALL SELECT
-        cell_id, 'current_sensor', max(date), arg_max(value, date), 0,
-        if(arg_max(fault, date) = 'gain', 1, arg_max(value, date)), NULL,
-        if(arg_max(fault, date) = 'gain', 'ratio', 'A'),
+        cell_id, sensor, max(date), arg_min(value, fault), 0,
+        if(min(fault) IN ('gain', 'voltage_leap'), 1, arg_min(value, fault)), NULL,
+        CASE WHEN min(fault) IN ('gain', 'voltage_leap') THEN 'ratio'
+            WHEN min(fault) = 'clipped' THEN 'A' ELSE 'days ago' END,
         string_agg(message, ' ' ORDER BY fault)
     FROM (
+        SELECT
+            *,
+            coalesce(nullif(regexp_extract(fault, '^(voltage|temperature)'), ''), 'current')
+                || '_sensor' AS sensor
         FROM sensor_faults
         QUALIFY row_number() OVER (PARTITION BY cell_id, fault ORDER BY date DESC) = 1
     )
-    GROUP BY cell_id
+    GROUP BY cell_id, sensor
 
     UNION ALL SELECT
         cell_id, 'silent', last_time::DATE, (epoch(fleet_time) - epoch(last_time)) / 86400 AS days,

@@ -17,7 +17,8 @@ resting AS (
 ),
 known AS (
     SELECT
-        cell_id, method, date, series, cell_type, pack_id, status,
+        cell_id, method, date, series, cell_type, pack_id, status, reason AS impossible,
+        window_energy_wh, window_energy_std_wh,
         CASE WHEN status != 'prior'
             THEN COLUMNS('^(usable_|power_|round_trip_).*') END
     FROM latest
@@ -29,8 +30,11 @@ SELECT
     coalesce(declared_wh, series * nominal_wh) AS certified_energy_wh,
     CASE WHEN declared_wh IS NOT NULL THEN 'ratings'
         WHEN nominal_wh IS NOT NULL THEN 'rated_capacity' END AS certified_by,
-    series * known.usable_energy_wh / certified_energy_wh AS soce,
-    series * known.usable_energy_std_wh / certified_energy_wh AS soce_std,
+    series * window_energy_wh AS window_energy_wh,
+    series * window_energy_std_wh AS window_energy_std_wh,
+    series * coalesce(known.window_energy_wh, known.usable_energy_wh) / certified_energy_wh AS soce,
+    series * coalesce(known.window_energy_std_wh, known.usable_energy_std_wh) / certified_energy_wh
+        AS soce_std,
     series * power_w AS power_w,
     series * power_std_w AS power_std_w,
     round_trip_efficiency, round_trip_efficiency_std,
@@ -39,7 +43,8 @@ SELECT
     30.44 * fall_std AS leak_std,
     nullif(concat_ws(
         '; ',
-        CASE WHEN status = 'prior' THEN 'energy: no day''s data has measured the capacity'
+        CASE WHEN impossible IS NOT NULL THEN 'energy: ' || replace(impossible, ';', ',')
+            WHEN status = 'prior' THEN 'energy: no day''s data has measured the capacity'
             WHEN known.usable_energy_wh IS NULL THEN 'energy: this method gives none' END,
         CASE WHEN self_discharge_std IS NULL
             THEN 'self-discharge: the log has too few days of unbroken rest' END,

@@ -10,7 +10,9 @@ WITH health_days AS (
         capacity_std_ah / rated_capacity_ah AS soh_std,
         usable_capacity_ah / rated_capacity_ah AS usable_soh,
         usable_capacity_std_ah / rated_capacity_ah AS usable_soh_std,
-        sqrt(greatest(soh_std ** 2 - (coalesce(scale_std, 0) * soh) ** 2, 0)) AS own_std,
+        coalesce(
+            retained_std * soh, sqrt(greatest(soh_std ** 2 - (coalesce(scale_std, 0) * soh) ** 2, 0))
+        ) AS own_std,
         CASE WHEN status = 'measured' THEN 1 ELSE 1e-12 END::DOUBLE AS weight
     FROM soh
     JOIN stale USING (cell_id, method)

@@ -59,11 +59,12 @@ own AS (
         CASE WHEN count(resistance_ohm) FILTER (status != 'prior') = count(*)
             THEN sum(series * resistance_ohm) END AS resistance_ohm,
         sum(series * resistance_std_ohm) AS resistance_std_ohm,
-        arg_max(basis, list_position(['test', 'deep_cycle', 'fleet', 'typical'], basis)) AS basis,
+        arg_max(basis, list_position(['test', 'deep_cycle', 'fleet', 'bms', 'typical'], basis))
+            AS basis,
         arg_min(
             {soh: end_of_life_soh, expected: end_of_life_date, earliest: earliest_date,
-                latest: latest_date, reason: reason},
-            (reason IS DISTINCT FROM 'already at the end of life', end_of_life_date, soh)
+                latest: latest_date, reason: soh_forecast.reason},
+            (soh_forecast.reason IS DISTINCT FROM 'already at the end of life', end_of_life_date, soh)
         ) FILTER (end_of_life_soh IS NOT NULL) AS end_of_life,
         min(tags['manufacture_date']) AS manufactured,
         min(tags['in_service_date']) AS in_service,
@@ -81,7 +82,7 @@ own AS (
         flatten(list(coalesce(messages, []) ORDER BY cell_id)) AS open_alerts
     FROM members
     LEFT JOIN (FROM soh_latest WHERE method = $method) USING (cell_id)
-    LEFT JOIN (FROM soh_forecast WHERE method = $method) USING (cell_id)
+    LEFT JOIN (FROM soh_forecast WHERE method = $method) AS soh_forecast USING (cell_id)
     LEFT JOIN history USING (cell_id)
     LEFT JOIN hours USING (cell_id)
     LEFT JOIN counts USING (cell_id)

@@ -85,7 +85,7 @@ SELECT to_json({
     resistance_ohm: resistance_ohm, resistance_std_ohm: resistance_std_ohm,
     health: list_sort(health), outlook: list_sort(outlook), modes: list_sort(modes),
     soc: list_sort(soc), curve: list_sort(curve), exposure: exposure,
-    events: events, alerts: alerts, warranties: warranties
+    explanation: explanation, events: events, alerts: alerts, warranties: warranties
 })
 FROM own
 LEFT JOIN (SELECT * EXCLUDE (method, date, run_id) FROM cell_energy WHERE method = $method)
@@ -93,6 +93,10 @@ LEFT JOIN (SELECT * EXCLUDE (method, date, run_id) FROM cell_energy WHERE method
 LEFT JOIN (
     SELECT cell_id, earliest_date, latest_date, reason FROM soh_forecast WHERE method = $method
 ) AS forecast USING (cell_id)
+LEFT JOIN (
+    SELECT cell_id, arg_max(explanation, date) AS explanation
+    FROM health_states SEMI JOIN own USING (cell_id) WHERE method = $method GROUP BY cell_id
+) USING (cell_id)
 LEFT JOIN health USING (cell_id)
 LEFT JOIN outlook USING (cell_id)
 LEFT JOIN modes USING (cell_id)

@@ -1,0 +1,137 @@
+"""Fit the health model's parameters on the CRPS: on all sets, and with each real one left out.
+
+Each step takes every scored test's error and the logarithm of its error bar to be linear in the
+logarithms of the parameters, and finds the least CRPS of that within a few radii.
+"""
+
+import json
+import re
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+from scipy.optimize import minimize
+
+from benchmarks.ageing_cases import REAL_SETS, cases, evidence
+from benchmarks.ageing_lives import LIVES
+from benchmarks.ageing_views import Case, crps
+from fleetgauge.estimation import parameters
+from fleetgauge.estimation.health.siblings import learn_ageing
+from fleetgauge.estimation.parameters import Parameters
+
+LEFT_OUT = Path(__file__).with_name("ageing_left_out.json")
+# Each parameter's first guess, and the factor by which it may plausibly differ from that. A life
+# test is planned to end within months, so the sets say little of how long real cells last.
+GUESSES = {
+    "calendar_life_years": (25.0, 1.5),
+    "cycle_life": (700.0, 1.3),
+    "pace_spread": (1.0, 1.15),
+    "sibling_pace_spread": (0.25, 2.0),
+    "sway": (0.007, 2.0),
+    "drop_growth": (2.0, 2.0),
+    "hidden_fade": (0.08, 2.0),
+    "charge_gain_v": (0.2, 2.0),
+    "curve_gain": (1.0, 2.0),
+    "charge_curve_gain": (0.6, 2.0),
+    "resistance_gain": (1.3, 2.0),
+    "fit_gain": (0.9, 1.2),
+    "voltage_floor_v": (0.01, 2.0),
+    "curve_floor": (0.04, 2.0),
+    "fit_floor": (0.01, 2.0),
+    "resistance_floor": (0.2, 2.0),
+    "changing_load": (3.0, 1.3),
+    "between_cells": (3.0, 1.5),
+    "sign_spread": (0.35, 1.5),
+    "hiding": (1.5, 1.5),
+    "sibling_share": (0.7, 1.3),
+    "unseen_error": (0.15, 1.3),
+    "new_over_rated": (1.02, 1.01),
+    "rating_std": (0.04, 1.5),
+    "cell_size_std": (0.01, 1.3),
+}
+_GUESS, _FACTOR = np.log([GUESSES[name] for name in Parameters._fields]).T
+SHRINKAGE = 0.004  # Points of CRPS that it costs to be one such factor from a guess.
+NUDGE, RADII, TESTS_PER_CELL = 0.15, (0.25, 0.5, 1.0, 2.0), 60
+Mapper = Callable  # Like `map`, over several processes.
+
+
+def fit(mapper: Mapper) -> None:
+    """Write the parameters into their table, and those without each set into `LEFT_OUT`."""
+    start = np.zeros(len(GUESSES))
+    shipped = _descend(mapper, start, "", steps=7)
+    table = Path(parameters.__file__)
+    text = table.read_text()
+    for name, value in _parameters(shipped)._asdict().items():
+        text = re.sub(rf"(\n    {name}: float = )[\d.e-]+", rf"\g<1>{float(f'{value:.3g}')}", text)
+    table.write_text(text)
+    left_out = {
+        name: {
+            k: float(f"{v:.3g}")
+            for k, v in _parameters(_descend(mapper, shipped, name, steps=2))._asdict().items()
+        }
+        for name in REAL_SETS
+    }
+    LEFT_OUT.write_text(json.dumps(left_out, indent=1) + "\n")
+
+
+def left_out(name: str) -> Parameters:
+    """The parameters that were fitted without this set."""
+    fitted = json.loads(LEFT_OUT.read_text())
+    return Parameters(**fitted[name]) if name in fitted else parameters.PARAMETERS
+
+
+def _parameters(place: np.ndarray) -> Parameters:
+    return Parameters(*np.exp(_GUESS + _FACTOR * place).tolist())
+
+
+def _descend(mapper: Mapper, place: np.ndarray, without: str, steps: int) -> np.ndarray:
+    fitted = [case for name in (*REAL_SETS, *LIVES) if name != without for case in cases(name)]
+
+    def points(places: list[np.ndarray]) -> list[np.ndarray]:
+        return list(mapper(_points, places, [fitted] * len(places)))
+
+    (here,) = points([place])
+    for step in range(steps):
+        nudge = NUDGE * (-1) ** step
+        slopes = (np.array(points(list(place + nudge * np.eye(len(place))))) - here)[:, :2] / nudge
+        tried = [_best_step(place, here, slopes, radius) for radius in RADII]
+        found = [(place, here), *zip(tried, points(tried), strict=True)]
+        place, here = min(found, key=lambda own: _loss(*own))
+        print(
+            f"Without {without or 'no set'}, step {step + 1}: {_loss(place, here):.4f}", flush=True
+        )
+    return place
+
+
+def _points(place: np.ndarray, fitted: list[Case]) -> np.ndarray:
+    """Rows of each test's error, the logarithm of its error bar, and its weight."""
+    columns = []
+    for case in fitted:
+        own = evidence(case)
+        anchored = learn_ageing(own.model, own.spec, own.days, _parameters(place))[1].anchored
+        ah = np.exp(anchored["usable"])
+        cells = own.errors(ah, ah * anchored["usable_std"])
+        # A set with many views counts for more than one with a single view, but not in proportion.
+        weight = sum(other.name == case.name for other in fitted) ** -0.3 / len(cells)
+        for error, std in (cell[:, :: cell.shape[1] // TESTS_PER_CELL + 1] for cell in cells):
+            columns.append([error, np.log(std), np.full(len(error), weight / len(error))])
+    points = np.concatenate(columns, axis=1)
+    points[2] /= points[2].sum()
+    return points
+
+
+def _loss(place: np.ndarray, points: np.ndarray) -> float:
+    return float(points[2] @ crps(points[0], np.exp(points[1]))[0] + SHRINKAGE * place @ place)
+
+
+def _best_step(
+    place: np.ndarray, points: np.ndarray, slopes: np.ndarray, radius: float
+) -> np.ndarray:
+    def loss(step: np.ndarray) -> tuple[float, np.ndarray]:
+        error, log_std = points[:2] + np.tensordot(step, slopes, 1)
+        scores, *by = crps(error, np.exp(log_std))
+        moved = place + step
+        gradient = np.tensordot(slopes, np.array(by) * points[2], 2) + 2 * SHRINKAGE * moved
+        return points[2] @ scores + SHRINKAGE * moved @ moved, gradient
+
+    return place + minimize(loss, 0 * place, jac=True, bounds=[(-radius, radius)] * len(place)).x

@@ -1,0 +1,98 @@
+"""Learn what the cells of a type have in common, from a sample of them."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from fleetgauge.estimation.cell_model import CellModel
+from fleetgauge.estimation.health.ageing import Ageing, typical_ageing
+from fleetgauge.estimation.health.days import Days
+from fleetgauge.estimation.health.features import COUNT, DROPS, day_features
+from fleetgauge.estimation.health.observing import observe
+from fleetgauge.estimation.health.reading import SETTLING_DAYS, first_features, read_fade
+from fleetgauge.estimation.health.signs import GROUPS
+from fleetgauge.estimation.health.sources import best_votes, day_votes, stated_sources, with_level
+from fleetgauge.estimation.health.state import new_cells
+from fleetgauge.estimation.health.teaching import TELLING_FADE, pace_of, taught
+from fleetgauge.estimation.health.tracking import Track, anchored, note_starts
+from fleetgauge.estimation.parameters import PARAMETERS, Parameters
+from fleetgauge.estimation.telemetry import CellSpec, Floats, Integers
+
+TELLING_K = 2.0  # Smaller changes of temperature say little of a feature's dependence on it.
+
+
+def learn_ageing(
+    model: CellModel, spec: CellSpec, days: Days, by: Parameters = PARAMETERS
+) -> tuple[Ageing, Track]:
+    """The type's ageing, and these days' track by it.
+
+    Tested cells show the pace and the signs. All cells show the references and the level.
+    """
+    found, features, cells = days.evidence, day_features(days.evidence), days.rows_of_cells()
+    excess = _median((found["charge_test"] - found["discharge_test"])[:, None])
+    ageing = replace(
+        typical_ageing(model, spec, _median(features[:, DROPS])[0], by),
+        charge_excess=float(np.nan_to_num(excess)[0]),
+        per_kelvin=_per_kelvin(days, features) * GROUPS.any(axis=1),
+    )
+    history, seen = observe(ageing, new_cells(int(days.cell.max()) + 1), days)
+    lives = np.split(np.arange(len(days)), np.flatnonzero(days.begins_life(seen["replaced"])))
+
+    own = anchored(ageing, days, history, seen, read_fade(ageing, history))
+    tested = [rows[np.isfinite(seen["test"][rows])] for rows in lives]
+    if tested := [rows for rows in tested if len(rows) > 1]:
+        ageing = taught(ageing, own, tested)
+        own = anchored(ageing, days, history, seen, read_fade(ageing, history))
+    ageing = _with_references(ageing, own, lives)
+    note_starts(ageing, history, days)
+    fade = own.untested.fade, own.untested.fade_std
+
+    votes = day_votes(ageing, days, anchored(ageing, days, history, seen, fade))
+    last = history[[rows[-1] for rows in lives]]
+    # The rating bounds the healthiest cells, though not the very best, which may be misread.
+    starts = np.sort(last["start"])
+    healthiest = min(starts[min((len(starts) + 3) // 5, len(starts) // 2)] + by.cell_size_std, 0.0)
+    stated = stated_sources(ageing, np.isfinite(last["age_days"]).mean() > 0.5, healthiest)
+    ageing = with_level(ageing, np.array([best_votes(votes[rows]) for rows in cells]), stated)
+    return ageing, anchored(ageing, days, history, seen, fade)
+
+
+def _per_kelvin(days: Days, features: Floats) -> Floats:
+    """Each feature's slope over temperature, beside a smooth trend of each cell's own."""
+    slopes, celsius = [], days.evidence["temperature_c"]
+    for rows in days.rows_of_cells():
+        rows = rows[np.isfinite(celsius[rows])]
+        years, known = (days.day[rows] - days.day[rows[:1]]) / 365, np.isfinite(features[rows])
+        terms = np.c_[np.ones(len(rows)), np.sqrt(years), years, celsius[rows]]
+        normal = np.einsum("nk,ni,nj->kij", known, terms, terms, optimize=True) + 1e-6 * np.eye(4)
+        normal[:, -1, -1] += TELLING_K**2 * (known.sum(axis=0) + SETTLING_DAYS)
+        sums = np.nan_to_num(features[rows]).T @ terms
+        slope = np.linalg.solve(normal, sums[:, :, None])[:, -1, 0]
+        slopes.append(np.where(known.sum(axis=0) >= SETTLING_DAYS, slope, np.nan))
+    return np.nan_to_num(_median(np.reshape(slopes, (-1, COUNT))))
+
+
+def _with_references(ageing: Ageing, own: Track, lives: list[Integers]) -> Ageing:
+    """With the pace of all cells, and the median first features of the youngest."""
+    by, last = ageing.by, own.anchored[[rows[-1] for rows in lives]]
+    unsure = np.median(last["retained_std"] / (np.abs(last["retained"]) + 1e-3))
+    spread = min(np.hypot(by.sibling_pace_spread, unsure), by.pace_spread)
+    settled = [rows[own.history["used_days"][rows] <= SETTLING_DAYS][-1] for rows in lives]
+    cells = own.history[settled]
+    before = cells["expected_before"]
+    youngest = before <= np.sort(before)[:2].max() + TELLING_FADE / 2
+    references = {
+        float(tag): _median(first_features(cells[youngest & (cells["model"] == tag)]))
+        for tag in np.unique(cells["model"][youngest & np.isfinite(cells["model"])])
+    }
+    return replace(
+        ageing,
+        pace=pace_of(by, own, lives, np.ones(len(lives)), spread),
+        references=references,
+        reference_expected=float(np.median(before[youngest])),
+    )
+
+
+def _median(rows: Floats) -> Floats:
+    """Of each column's known values; NaN if it has none."""
+    return np.ma.median(np.ma.masked_invalid(rows), axis=0).filled(np.nan)

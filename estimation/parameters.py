@@ -1,0 +1,42 @@
+"""The free numbers of the health model. `python -m benchmarks.ageing fit` gives their values.
+
+docs/health.md has the equations. A fade is a fall of the capacity's logarithm.
+"""
+
+from typing import NamedTuple
+
+
+class Parameters(NamedTuple):
+    # The expected fade, and the logarithm of the factor by which a cell's may differ from it.
+    calendar_life_years: float = 25.0  # To 80 %, at 25 °C.
+    cycle_life: float = 1000.0  # To 80 %, at 25 °C and 1C.
+    pace_spread: float = 1.0
+    sibling_pace_spread: float = 0.25  # What remains once tested siblings have shown the pace.
+    sway: float = 0.007  # A change of capacity that needs no ageing, as after a long rest.
+    # Each sign of ageing, for each unit of fade.
+    drop_growth: float = 2.0  # Of a discharge's resistive drop.
+    hidden_fade: float = 0.08  # The fade at which the voltages show half of their response.
+    charge_gain_v: float = 0.2
+    curve_gain: float = 1.0
+    charge_curve_gain: float = 0.6
+    resistance_gain: float = 1.3
+    fit_gain: float = 0.9  # In shallow use.
+    # How far each sign moves with no fade.
+    voltage_floor_v: float = 0.01
+    curve_floor: float = 0.04
+    fit_floor: float = 0.01
+    resistance_floor: float = 0.2
+    changing_load: float = 3.0  # The factor on the curve's floors where the load is not steady.
+    between_cells: float = 3.0  # The factor on all floors from one cell to another.
+    # The logarithm of the factor by which a type's signs may differ from the typical ones.
+    sign_spread: float = 0.35
+    hiding: float = 1.5  # The factor on that where a sign is smaller than the fade would have it.
+    sibling_share: float = 0.7  # What remains of it once tested siblings have shown the signs.
+    unseen_error: float = 0.15  # The share of the fade by which all signs together may be off.
+    # The level.
+    new_over_rated: float = 1.02
+    rating_std: float = 0.04
+    cell_size_std: float = 0.01
+
+
+PARAMETERS = Parameters()
