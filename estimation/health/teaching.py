@@ -67,7 +67,7 @@ def pace_of(
         weights[index, ~inside] /= 10
     count = weights.max(axis=1).sum()
     trust = count / (count + PRIOR_CELLS)
-    rate = trust * _middle(rates, weights) + 1 - trust
+    rate = 1 + (1 - (1 - trust) ** 2) * (_middle(rates, weights) - 1)
     pace = Pace(np.r_[0.0, np.cumsum(rate * np.diff(EXPECTED_FADES))], 0.0)
 
     apart = []
