@@ -46,10 +46,14 @@ class Untested(NamedTuple):
 
 
 def anchor(
-    by: Parameters, history: np.ndarray, days: Days, seen: np.ndarray, untested: Untested
+    by: Parameters,
+    history: np.ndarray,
+    days: Days,
+    life: Integers,
+    seen: np.ndarray,
+    untested: Untested,
 ) -> np.ndarray:
     """An `ANCHORED` record for each day. Notes each test in the states of `history` from it on."""
-    life = np.cumsum(days.begins_life(seen["replaced"]).astype(int))
     slopes = np.column_stack([np.ones(len(days)), untested.fade_std, np.ones(len(days))])
     rows, tests = np.flatnonzero(np.isfinite(seen["test"])), np.zeros(len(days), _TEST)
     lives = history[np.searchsorted(life, np.unique(life))]

@@ -30,7 +30,9 @@ def find_changes(cells: np.ndarray, today: Days, young_fit: float) -> tuple[Flag
     sound &= cells["voltage_gain"] == 0
 
     # At a constant current, only a whole cycle tells capacity from resistance.
-    measured = sound & (found["quality"] == 2) & ((found["pinned"] > 0.5) | np.isfinite(found["test_s"]))
+    measured = (
+        sound & (found["quality"] == 2) & ((found["pinned"] > 0.5) | np.isfinite(found["test_s"]))
+    )
     fit = np.where(measured, found["fit"], np.nan)
     resistance = np.log(np.maximum(found["resistance_ohm"], 1e-9))
     # The fit takes a few days to find a capacity that is far from its model's.

@@ -9,17 +9,16 @@ from fleetgauge.estimation.telemetry import Flags, Floats
 # logarithm, and then three conditions that say how those are to be read.
 DROPS = slice(FEATURES, CURVE)
 FIT, RESISTANCE, WINDOW, TEMPERATURE, SHALLOW, STEADY, COUNT = range(CURVE, CURVE + 7)
-# The latest mean forgets a day after this many cycles or days.
-MEMORY_CYCLES, MEMORY_DAYS = 5.0, 30.0
-_FORGETTING = np.where(np.isin(np.arange(COUNT), [FIT, RESISTANCE]), 4, 1)  # The fit has its own.
+FIRST_CYCLES = 5.0  # The first mean is over this many cycles, and two days at least.
+MEMORY_FADE = 0.001  # The latest mean forgets a day once this much more fade is expected.
 LEAST_CYCLES, LEAST_BMS_SWING = 0.02, 0.1  # A day with less shows nothing.
 
 MEANS = np.dtype(
     [(f"{when}{what}", "f4", COUNT) for when in ("first", "latest") for what in ("", "_at", "_n")]
-    + [(name, "f4", COUNT) for name in ("days", "last", "step", "noise")]
+    + [(name, "f4", COUNT) for name in ("days", "last", "step", "noise", "worn")]
 )
 """For each feature: the two means, the expected fade `_at` which they stand, and their weights.
-Then its number of days, its last value and step, and the variance of its noise."""
+Then its days, its last value and step, the variance of its noise, and its cycles."""
 
 
 def day_features(found: np.ndarray) -> Floats:
@@ -41,8 +40,10 @@ def day_features(found: np.ndarray) -> Floats:
     return np.where(np.isfinite(features), features, np.nan)
 
 
-def update_means(means: np.ndarray, features: Floats, expected: Floats, kept: Floats) -> None:
-    """Take in a day's features. `kept` is the share of its weight that the latest mean keeps."""
+def update_means(
+    means: np.ndarray, features: Floats, expected: Floats, aged: Floats, worn: Floats
+) -> None:
+    """Take in a day, which has raised the `expected` fade by `aged` and has `worn` cycles."""
     seen, at = np.isfinite(features), expected[:, None]
     today = np.where(seen, features, 0.0)
     # A feature that `rebase` marked goes on from its new value, with the change that it had.
@@ -59,10 +60,9 @@ def update_means(means: np.ndarray, features: Floats, expected: Floats, kept: Fl
     means["noise"] += gain * ((step - means["step"]) ** 2 / 6 - means["noise"])
     means["step"], means["last"] = np.where(seen, (step, today), (means["step"], means["last"]))
 
-    means["latest_n"] = kept[:, None] ** _FORGETTING * means["latest_n"] + seen
-    # The first mean is closed once the latest has begun to forget.
-    is_open = (means["first_n"] == means["days"] - 1) & (means["latest_n"] > 0.7 * means["days"])
-    early = seen & (is_open | (means["days"] <= 2))
+    means["latest_n"] = np.exp(-aged / MEMORY_FADE)[:, None] * means["latest_n"] + seen
+    early = seen & ((means["worn"] < FIRST_CYCLES) | (means["days"] <= 2))
+    means["worn"] += seen * worn[:, None]
     means["first_n"] += early
     for when, taken in (("first", early), ("latest", seen)):
         gain = taken / np.maximum(means[f"{when}_n"], 1.0)

@@ -10,8 +10,6 @@ from fleetgauge.estimation.health.days import Days, in_turns
 from fleetgauge.estimation.health.features import (
     FIT,
     LEAST_CYCLES,
-    MEMORY_CYCLES,
-    MEMORY_DAYS,
     day_features,
     rebase,
     update_means,
@@ -27,6 +25,7 @@ SEEN = np.dtype(
 
 EMPTY_STD = 0.035  # A swing that tells the capacity this well has come near empty.
 RATIO_DAYS = 5  # Over which the ratio of the two capacities is averaged.
+EXCESS_DRIFT = 0.25  # Whole charges may part from discharges by this share of the fade.
 BMS_MEMORY = 4.0  # The BMS's scale is averaged over this much swing of its SOC.
 
 
@@ -47,7 +46,7 @@ def observe(ageing: Ageing, cells: np.ndarray, days: Days) -> tuple[np.ndarray, 
 
 def _take_day(ageing: Ageing, cells: np.ndarray, today: Days, features: np.ndarray) -> np.ndarray:
     seen, found = np.zeros(len(cells), SEEN), today.evidence
-    cycles, elapsed = np.nan_to_num(found["cycles"]), np.nan_to_num(today.day - cells["day"])
+    cycles = np.nan_to_num(found["cycles"])
     # A reference test settles a doubt about the sensor.
     settled = np.isfinite(today.reference) & ((cells["gain"] != 0) | (cells["voltage_gain"] != 0))
     cells["gain"][settled] = cells["voltage_gain"][settled] = 0.0
@@ -59,14 +58,14 @@ def _take_day(ageing: Ageing, cells: np.ndarray, today: Days, features: np.ndarr
         cells["first_day"][new], cells["charge_excess"][new] = today.day[new], ageing.charge_excess
         age_days = np.where(replaced, 0.0, np.maximum(today.day - today.service_day, 0.0))
         cells["age_days"][new] = age_days[new]
+    before = cells["expected"].copy()
     worn = advance_clock(ageing.spec, ageing.by, cells, today)
 
     tagged = np.isfinite(found["model"])
     rebase(cells["means"], settled | tagged & (found["model"] != cells["model"]))
     cells["model"][tagged] = found["model"][tagged]
     features[~sound] = np.nan
-    kept = np.exp(-worn / MEMORY_CYCLES - elapsed / MEMORY_DAYS)
-    update_means(cells["means"], features, cells["expected"], kept)
+    update_means(cells["means"], features, cells["expected"], cells["expected"] - before, worn)
     cells["used_days"] += sound & (cycles > LEAST_CYCLES)
     ratio = np.minimum(found["usable"], 0.0) - cells["ratio"]
     cells["ratio"] += np.nan_to_num(ratio) * sound / np.clip(cells["used_days"], 1, RATIO_DAYS)
@@ -81,8 +80,11 @@ def _take_day(ageing: Ageing, cells: np.ndarray, today: Days, features: np.ndarr
     # The day's test is a reference test, or a whole discharge, or else a whole charge.
     excess = found["charge_test"] - found["discharge_test"] - cells["charge_excess"]
     cells["charge_excess"] += sound * np.nan_to_num(excess) / 2
+    np.copyto(cells["compared"], found["charge_test"], where=sound & np.isfinite(excess))
+    stale = EXCESS_DRIFT * np.nan_to_num(cells["compared"] - found["charge_test"])
+    charge_std = np.hypot(found["charge_test_std"], stale)
     for test, std, usable in (
-        (found["charge_test"] - cells["charge_excess"], found["charge_test_std"], sound),
+        (found["charge_test"] - cells["charge_excess"], charge_std, sound),
         (found["discharge_test"], found["discharge_test_std"], sound),
         (today.reference, today.reference_std, True),
     ):

@@ -4,6 +4,7 @@ import numpy as np
 
 from fleetgauge.estimation.health.ageing import Ageing
 from fleetgauge.estimation.health.changes import MOST_OVER_NEW, is_mirrored
+from fleetgauge.estimation.health.days import in_turns
 from fleetgauge.estimation.health.fade import (
     SMALL_FADE,
     Change,
@@ -20,8 +21,9 @@ from fleetgauge.estimation.health.features import (
     STEADY,
     TEMPERATURE,
 )
-from fleetgauge.estimation.telemetry import Floats
+from fleetgauge.estimation.telemetry import Floats, Integers
 
+SEASON_DAYS = 120
 SETTLING_DAYS = 10  # A cell's start is judged by this many days of use.
 UNKNOWN_AGE_STD = 0.03  # How far a cell of unknown age may have begun from its siblings.
 DROP_PER_KELVIN = 0.01  # What a model's dependence on temperature may miss.
@@ -36,6 +38,22 @@ def read_fade(ageing: Ageing, history: np.ndarray) -> tuple[Floats, Floats]:
         out[:, rows] = summary(fade_prior(ageing, history[rows]) + log_likelihood(*errors))
     unseen = by.unseen_error * ageing.tested_pace.spread / by.pace_spread
     return out[0], np.hypot(out[1], unseen * out[0])
+
+
+def without_seasons(history: np.ndarray, life: Integers, fade: Floats, std: Floats) -> Floats:
+    """The fade at its mean ratio to the expected one over the last months, if that is near.
+
+    Everyday use changes with the seasons, and the signs change with it. A steady load has none.
+    """
+    sums = history["recent"][np.searchsorted(life, np.unique(life))]
+    today = np.c_[fade, history["expected"]]
+    for rows in in_turns(life):
+        history["recent"][rows] = (1 - 1 / SEASON_DAYS) * sums[life[rows]] + today[rows]
+        sums[life[rows]] = history["recent"][rows]
+    usual = history["expected"] * history["recent"][:, 0] / history["recent"][:, 1]
+    weight = np.clip((history["day"] - history["first_day"]) / SEASON_DAYS - 0.5, 0, 1)
+    weight *= 1 - history["means"]["latest"][:, STEADY]
+    return fade + weight * np.clip(usual - fade, -std, std)
 
 
 def fade_prior(ageing: Ageing, cells: np.ndarray) -> Floats:

@@ -38,14 +38,17 @@ def learn_ageing(
     history, seen = observe(ageing, new_cells(int(days.cell.max()) + 1), days)
     lives = np.split(np.arange(len(days)), np.flatnonzero(days.begins_life(seen["replaced"])))
 
-    own = anchored(ageing, days, history, seen, read_fade(ageing, history))
+    ageing = _with_references(ageing, history, lives)
+    own = anchored(ageing, days, history, seen, fade := read_fade(ageing, history))
     tested = [rows[np.isfinite(seen["test"][rows])] for rows in lives]
     if tested := [rows for rows in tested if len(rows) > 1]:
         ageing = taught(ageing, own, tested)
-        own = anchored(ageing, days, history, seen, read_fade(ageing, history))
-    ageing = _with_references(ageing, own, lives)
+        own = anchored(ageing, days, history, seen, fade := read_fade(ageing, history))
+    ends = own.anchored[[rows[-1] for rows in lives]]
+    unsure = np.median(ends["retained_std"] / (np.abs(ends["retained"]) + 1e-3))
+    spread = min(np.hypot(by.sibling_pace_spread, unsure), by.pace_spread)
+    ageing = replace(ageing, pace=pace_of(by, own, lives, np.ones(len(lives)), spread))
     note_starts(ageing, history, days)
-    fade = own.untested.fade, own.untested.fade_std
 
     votes = day_votes(ageing, days, anchored(ageing, days, history, seen, fade))
     last = history[[rows[-1] for rows in lives]]
@@ -72,13 +75,9 @@ def _per_kelvin(days: Days, features: Floats) -> Floats:
     return np.nan_to_num(_median(np.reshape(slopes, (-1, COUNT))))
 
 
-def _with_references(ageing: Ageing, own: Track, lives: list[Integers]) -> Ageing:
-    """With the pace of all cells, and the median first features of the youngest."""
-    by, last = ageing.by, own.anchored[[rows[-1] for rows in lives]]
-    unsure = np.median(last["retained_std"] / (np.abs(last["retained"]) + 1e-3))
-    spread = min(np.hypot(by.sibling_pace_spread, unsure), by.pace_spread)
-    settled = [rows[own.history["used_days"][rows] <= SETTLING_DAYS][-1] for rows in lives]
-    cells = own.history[settled]
+def _with_references(ageing: Ageing, history: np.ndarray, lives: list[Integers]) -> Ageing:
+    """With the median first features of the youngest cells."""
+    cells = history[[rows[history["used_days"][rows] <= SETTLING_DAYS][-1] for rows in lives]]
     before = cells["expected_before"]
     youngest = before <= np.sort(before)[:2].max() + TELLING_FADE / 2
     references = {
@@ -87,7 +86,6 @@ def _with_references(ageing: Ageing, own: Track, lives: list[Integers]) -> Agein
     }
     return replace(
         ageing,
-        pace=pace_of(by, own, lives, np.ones(len(lives)), spread),
         references=references,
         reference_expected=float(np.median(before[youngest])),
     )

@@ -46,14 +46,15 @@ _FIELDS = {
     "referenced": "1 if that was a reference test",
     "vouched": "1 once any reference test has spoken for the cell",
     "charge_excess": "how much more the cell's whole charges read than its discharges",
+    "compared": "the charge on which that was last seen",
     "scatter": "the variance of its capacity from one day's test to the next",
 }
 STATE = np.dtype(
     [(name, "f8") for name in _FIELDS]
-    + [("errors", "f8", 3), ("covariance", "f8", (3, 3)), ("means", MEANS)]
+    + [("recent", "f8", 2), ("errors", "f8", 3), ("covariance", "f8", (3, 3)), ("means", MEANS)]
 )
 _UNKNOWN_AT_FIRST = (
-    "day first_day age_days model fit resistance clipped_day fault_day deep_day test_day"
+    "day first_day age_days model fit resistance clipped_day fault_day deep_day test_day compared"
 )
 
 

@@ -12,7 +12,12 @@ from fleetgauge.estimation.health.ageing import Ageing
 from fleetgauge.estimation.health.anchoring import Untested, anchor
 from fleetgauge.estimation.health.days import Days
 from fleetgauge.estimation.health.observing import observe
-from fleetgauge.estimation.health.reading import SETTLING_DAYS, read_fade, read_start
+from fleetgauge.estimation.health.reading import (
+    SETTLING_DAYS,
+    read_fade,
+    read_start,
+    without_seasons,
+)
 from fleetgauge.estimation.telemetry import Floats
 
 
@@ -48,5 +53,6 @@ def anchored(
     """The last stage. `fade` is what `read_fade` gave."""
     history = history.copy()
     first = ageing.level.value - history["start"], np.hypot(ageing.level.std, history["start_std"])
-    untested = Untested(*first, *fade)
-    return Track(history, seen, untested, anchor(ageing.by, history, days, seen, untested))
+    life = np.cumsum(days.begins_life(seen["replaced"]).astype(int))
+    untested = Untested(*first, without_seasons(history, life, *fade), fade[1])
+    return Track(history, seen, untested, anchor(ageing.by, history, days, life, seen, untested))
