@@ -46,9 +46,8 @@ def print_table(rows: dict[Case, tuple[dict[str, float], dict[str, float]]]) -> 
         error = f"{own['error']:.1f}" if own["error"] <= aim(case) else f"**{own['error']:.1f}**"
         within = f"{own['within']:.0f} %" if own["within"] >= 85 else f"**{own['within']:.0f} %**"
         figures = f"{error} | {own['bias']:+.1f} | {within} | {own['bar']:.1f} | {own['crps']:.2f}"
-        print(
-            f"| `{case.name}` | {view} | {case.tested} | {aim(case):g} | {figures} | {shipped['error']:.1f} |"
-        )
+        head = f"`{case.name}` | {view} | {case.tested} | {aim(case):g}"
+        print(f"| {head} | {figures} | {shipped['error']:.1f} |")
     for title, kept in {
         "Real, whole cycles first": lambda c: (
             c.name in REAL_SETS and not c.never_whole and c.view != "no-taper"

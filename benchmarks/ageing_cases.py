@@ -14,10 +14,10 @@ from benchmarks.accuracy_cases import project, succeeded
 from benchmarks.ageing_lives import LIVES, write_lives
 from benchmarks.ageing_views import Case, LifeTests, Truth, errors, score
 from benchmarks.datasets import data_folder
+from fleetgauge.estimation.capacity.learning import learn_ageing
 from fleetgauge.estimation.cell_model import CellModel
 from fleetgauge.estimation.health.days import Days
 from fleetgauge.estimation.health.figures import figures
-from fleetgauge.estimation.health.siblings import learn_ageing
 from fleetgauge.estimation.health.state import new_cells
 from fleetgauge.estimation.health.tracking import track
 from fleetgauge.estimation.jit import source_digest

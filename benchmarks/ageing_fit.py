@@ -1,7 +1,8 @@
 """Fit the health model's parameters on the CRPS: on all sets, and with each real one left out.
 
 Each step takes every scored test's error and the logarithm of its error bar to be linear in the
-logarithms of the parameters, and finds the least CRPS of that within a few radii.
+logarithms of the parameters, and finds the least CRPS of that within a few radii. The steps begin
+at the present table. The fits that leave a set out begin at the result, and share its last slopes.
 """
 
 import json
@@ -14,9 +15,9 @@ from scipy.optimize import minimize
 
 from benchmarks.ageing_cases import REAL_SETS, cases, evidence
 from benchmarks.ageing_lives import LIVES
-from benchmarks.ageing_views import Case, crps
+from benchmarks.ageing_views import crps
 from fleetgauge.estimation import parameters
-from fleetgauge.estimation.health.siblings import learn_ageing
+from fleetgauge.estimation.capacity.learning import learn_ageing
 from fleetgauge.estimation.parameters import Parameters
 
 LEFT_OUT = Path(__file__).with_name("ageing_left_out.json")
@@ -51,26 +52,31 @@ GUESSES = {
 }
 _GUESS, _FACTOR = np.log([GUESSES[name] for name in Parameters._fields]).T
 SHRINKAGE = 0.004  # Points of CRPS that it costs to be one such factor from a guess.
-NUDGE, RADII, TESTS_PER_CELL = 0.15, (0.25, 0.5, 1.0, 2.0), 60
+STEPS, NUDGE, RADII, TESTS_PER_CELL = 2, 0.15, (0.3, 1.5), 60
+FITTED = (*REAL_SETS, *LIVES)
 Mapper = Callable  # Like `map`, over several processes.
 
 
 def fit(mapper: Mapper) -> None:
     """Write the parameters into their table, and those without each set into `LEFT_OUT`."""
-    start = np.zeros(len(GUESSES))
-    shipped = _descend(mapper, start, "", steps=7)
+    shipped = (np.log(parameters.PARAMETERS) - _GUESS) / _FACTOR
+    (here,) = _points_at(mapper, [shipped])
+    for step in range(STEPS):
+        nudge = NUDGE * (-1) ** step
+        nudged = _points_at(mapper, list(shipped + nudge * np.eye(len(shipped))))
+        slopes = (np.array(nudged) - here)[:, :2] / nudge
+        shipped, here = _step(mapper, shipped, here, slopes, "")
     table = Path(parameters.__file__)
     text = table.read_text()
     for name, value in _parameters(shipped)._asdict().items():
         text = re.sub(rf"(\n    {name}: float = )[\d.e-]+", rf"\g<1>{float(f'{value:.3g}')}", text)
     table.write_text(text)
-    left_out = {
-        name: {
-            k: float(f"{v:.3g}")
-            for k, v in _parameters(_descend(mapper, shipped, name, steps=2))._asdict().items()
-        }
-        for name in REAL_SETS
-    }
+    left_out = {}
+    for name in REAL_SETS:
+        place, points = shipped, here
+        for _ in range(STEPS):
+            place, points = _step(mapper, place, points, slopes, name)
+        left_out[name] = {k: float(f"{v:.3g}") for k, v in _parameters(place)._asdict().items()}
     LEFT_OUT.write_text(json.dumps(left_out, indent=1) + "\n")
 
 
@@ -84,28 +90,29 @@ def _parameters(place: np.ndarray) -> Parameters:
     return Parameters(*np.exp(_GUESS + _FACTOR * place).tolist())
 
 
-def _descend(mapper: Mapper, place: np.ndarray, without: str, steps: int) -> np.ndarray:
-    fitted = [case for name in (*REAL_SETS, *LIVES) if name != without for case in cases(name)]
+def _step(
+    mapper: Mapper, place: np.ndarray, here: np.ndarray, slopes: np.ndarray, without: str
+) -> tuple[np.ndarray, np.ndarray]:
+    """The best place within `RADII`, and its points. The set `without` has no weight."""
 
-    def points(places: list[np.ndarray]) -> list[np.ndarray]:
-        return list(mapper(_points, places, [fitted] * len(places)))
+    def weighted(points: np.ndarray) -> np.ndarray:
+        weight = points[2] * (points[3] != (*FITTED, "").index(without))
+        return np.vstack([points[:2], weight / weight.sum()])
 
-    (here,) = points([place])
-    for step in range(steps):
-        nudge = NUDGE * (-1) ** step
-        slopes = (np.array(points(list(place + nudge * np.eye(len(place))))) - here)[:, :2] / nudge
-        tried = [_best_step(place, here, slopes, radius) for radius in RADII]
-        found = [(place, here), *zip(tried, points(tried), strict=True)]
-        place, here = min(found, key=lambda own: _loss(*own))
-        print(
-            f"Without {without or 'no set'}, step {step + 1}: {_loss(place, here):.4f}", flush=True
-        )
-    return place
+    tried = [_best_step(place, weighted(here), slopes, radius) for radius in RADII]
+    found = [(place, here), *zip(tried, _points_at(mapper, tried), strict=True)]
+    losses = [_loss(own, weighted(points)) for own, points in found]
+    print(f"Without {without or 'no set'}: from {losses[0]:.4f} to {min(losses):.4f}", flush=True)
+    return found[int(np.argmin(losses))]
 
 
-def _points(place: np.ndarray, fitted: list[Case]) -> np.ndarray:
-    """Rows of each test's error, the logarithm of its error bar, and its weight."""
-    columns = []
+def _points_at(mapper: Mapper, places: list[np.ndarray]) -> list[np.ndarray]:
+    return list(mapper(_points, places))
+
+
+def _points(place: np.ndarray) -> np.ndarray:
+    """Rows of each test's error, the logarithm of its error bar, its weight, and its set."""
+    columns, fitted = [], [case for name in FITTED for case in cases(name)]
     for case in fitted:
         own = evidence(case)
         anchored = learn_ageing(own.model, own.spec, own.days, _parameters(place))[1].anchored
@@ -114,10 +121,9 @@ def _points(place: np.ndarray, fitted: list[Case]) -> np.ndarray:
         # A set with many views counts for more than one with a single view, but not in proportion.
         weight = sum(other.name == case.name for other in fitted) ** -0.3 / len(cells)
         for error, std in (cell[:, :: cell.shape[1] // TESTS_PER_CELL + 1] for cell in cells):
-            columns.append([error, np.log(std), np.full(len(error), weight / len(error))])
-    points = np.concatenate(columns, axis=1)
-    points[2] /= points[2].sum()
-    return points
+            each = np.outer([weight / len(error), FITTED.index(case.name)], np.ones(len(error)))
+            columns.append([error, np.log(std), *each])
+    return np.concatenate(columns, axis=1)
 
 
 def _loss(place: np.ndarray, points: np.ndarray) -> float:

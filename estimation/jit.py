@@ -31,7 +31,7 @@ def source_digest() -> bytes:
 
 
 def _is_health(file: Path) -> bool:
-    return file.parent.name == "health" or file.name == "parameters.py"
+    return file.parent.name in ("health", "capacity") or file.name == "parameters.py"
 
 
 class _KeyedOnSource:

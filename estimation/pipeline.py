@@ -8,8 +8,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from fleetgauge.estimation.capacity.one_cell import split_checkpoint, with_health
 from fleetgauge.estimation.cell_model import CellModel
-from fleetgauge.estimation.health.one_cell import split_checkpoint, with_health
 from fleetgauge.estimation.interface import Job, Parameters
 from fleetgauge.estimation.learning.cell_type import learn_cell_model
 from fleetgauge.estimation.methods.registry import METHODS

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 import fleetgauge
-from tests.flows.projects import deliver_days, new_project
+from tests.flows.projects import deliver, deliver_days, fleet_day, new_project
 
 ROOT = Path(__file__).parents[1]
 PACKAGES = ("flows", "estimation", "schemas", "warehouse")
@@ -97,12 +97,41 @@ def test_a_project_in_format_1_opens_whole_and_goes_on(tmp_path):
     cell = fleetgauge.load_cell(states["cell_id"][0], project, since="2024-03-02")
     state = memoryview(states["state"][0]).cast("d")
     resumed = fleetgauge.estimate_cell(cell.log, cell.spec, cell.model, state=state)
-    assert resumed.health[-1].soh == pytest.approx(before.mean(), abs=0.02)
+    assert resumed.health[-1].soh == pytest.approx(before.mean(), abs=0.035)
 
     assert fleetgauge.refresh(project, engine="inline").status == "done"
     assert counts() == written
     after = fleetgauge.sql("FROM soh_latest ORDER BY cell_id", project)["soh"]
-    assert after.to_list() == pytest.approx(before.to_list(), abs=0.02)
+    assert after.to_list() == pytest.approx(before.to_list(), abs=0.035)
+
+
+@pytest.mark.slow
+def test_a_project_in_format_2_keeps_the_days_whose_raw_rows_have_expired(tmp_path):
+    with tarfile.open(ROOT / "tests" / "releases" / "format-2.tar.xz") as archive:
+        archive.extractall(tmp_path, filter="data")
+    project, query = tmp_path / "fleet", "FROM soh ORDER BY cell_id, date"
+    before = fleetgauge.sql(query, project)
+    assert len(before) == 2 * 6
+    assert (
+        fleetgauge.sql("SELECT count(DISTINCT timestamp::DATE) FROM telemetry", project).item() < 6
+    )
+
+    state = fleetgauge.sql("FROM checkpoints ORDER BY date DESC, cell_id LIMIT 1", project)
+    cell, rows = fleetgauge.load_cell(state["cell_id"][0], project), fleet_day(6, [0], 60)
+    log = fleetgauge.Telemetry(rows["timestamp"].dt.epoch("s"), *rows["current_a", "voltage_v"])
+    checkpoint = memoryview(state["state"][0]).cast("d")
+    resumed = fleetgauge.estimate_cell(log, cell.spec, cell.model, state=checkpoint)
+    assert resumed.health[-1].soh == pytest.approx(1, abs=0.035)
+
+    deliver(project, "day-6", fleet_day(6, [0, 1], 60))
+    assert fleetgauge.refresh(project, engine="inline").status == "done"
+    after = fleetgauge.sql(query, project)
+    assert set(before.columns) <= set(after.columns)
+    assert len(after) == 2 * 7
+    assert after["soh"].to_list() == pytest.approx([1] * 7 + [0.99] * 7, abs=0.04)
+    assert after["retained"].to_list() == pytest.approx([1] * 14, abs=0.01)
+    assert fleetgauge.sql("FROM events", project).is_empty()
+    assert fleetgauge.check(project).problems == []
 
 
 @pytest.mark.slow

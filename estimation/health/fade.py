@@ -19,6 +19,7 @@ from fleetgauge.estimation.telemetry import Floats
 
 SMALL_FADE = 0.02
 PRIOR_DEGREES = 2.0  # A few cells of any fleet age far faster than the rest.
+WHOLE_SHARE = 0.7  # A feature that has seen this share of the fade counts in full.
 _STEPS = np.arange(-3.5, 4.6, 0.07)
 GRID = SMALL_FADE * np.sinh(_STEPS)
 _TO_GRID = hat_weights(np.abs(GRID), FADES).T
@@ -85,6 +86,7 @@ def sign_errors(
     sizes = np.log((signs**2 + floor**2) / (expected**2 + floor**2 + added)) / 2
     means = np.arcsinh(signs * spread / floor) - np.arcsinh(expected * spread / floor)
     errors = np.where(SIGNED[:, None], means, sizes) / spread
+    fresh = np.minimum(change.share / WHOLE_SHARE, 1.0) ** 4
     shown = np.minimum(fresh @ GROUPS / np.minimum(GROUPS.sum(axis=0), 4), 1.0)
     return np.where(errors < 0, errors / by.hiding, errors), shown
 

@@ -11,24 +11,23 @@ from fleetgauge.estimation.health.features import COUNT, DROPS, day_features
 from fleetgauge.estimation.health.observing import observe
 from fleetgauge.estimation.health.reading import SETTLING_DAYS, first_features, read_fade
 from fleetgauge.estimation.health.signs import GROUPS
-from fleetgauge.estimation.health.sources import best_votes, day_votes, stated_sources, with_level
 from fleetgauge.estimation.health.state import new_cells
 from fleetgauge.estimation.health.teaching import TELLING_FADE, pace_of, taught
-from fleetgauge.estimation.health.tracking import Track, anchored, note_starts
-from fleetgauge.estimation.parameters import PARAMETERS, Parameters
+from fleetgauge.estimation.health.tracking import anchored, note_starts
+from fleetgauge.estimation.parameters import Parameters
 from fleetgauge.estimation.telemetry import CellSpec, Floats, Integers
 
 TELLING_K = 2.0  # Smaller changes of temperature say little of a feature's dependence on it.
 
 
-def learn_ageing(
-    model: CellModel, spec: CellSpec, days: Days, by: Parameters = PARAMETERS
-) -> tuple[Ageing, Track]:
-    """The type's ageing, and these days' track by it.
+def learn_change(
+    model: CellModel, spec: CellSpec, days: Days, by: Parameters
+) -> tuple[Ageing, np.ndarray, np.ndarray, tuple[Floats, Floats]]:
+    """The type's ageing but for its level, and what `anchored` needs to follow these days.
 
-    Tested cells show the pace and the signs. All cells show the references and the level.
+    Tested cells show the pace and the signs. All cells show the references.
     """
-    found, features, cells = days.evidence, day_features(days.evidence), days.rows_of_cells()
+    found, features = days.evidence, day_features(days.evidence)
     excess = _median((found["charge_test"] - found["discharge_test"])[:, None])
     ageing = replace(
         typical_ageing(model, spec, _median(features[:, DROPS])[0], by),
@@ -49,15 +48,7 @@ def learn_ageing(
     spread = min(np.hypot(by.sibling_pace_spread, unsure), by.pace_spread)
     ageing = replace(ageing, pace=pace_of(by, own, lives, np.ones(len(lives)), spread))
     note_starts(ageing, history, days)
-
-    votes = day_votes(ageing, days, anchored(ageing, days, history, seen, fade))
-    last = history[[rows[-1] for rows in lives]]
-    # The rating bounds the healthiest cells, though not the very best, which may be misread.
-    starts = np.sort(last["start"])
-    healthiest = min(starts[min((len(starts) + 3) // 5, len(starts) // 2)] + by.cell_size_std, 0.0)
-    stated = stated_sources(ageing, np.isfinite(last["age_days"]).mean() > 0.5, healthiest)
-    ageing = with_level(ageing, np.array([best_votes(votes[rows]) for rows in cells]), stated)
-    return ageing, anchored(ageing, days, history, seen, fade)
+    return ageing, history, seen, fade
 
 
 def _per_kelvin(days: Days, features: Floats) -> Floats:

@@ -49,6 +49,7 @@ _FIELDS = {
     "compared": "the charge on which that was last seen",
     "scatter": "the variance of its capacity from one day's test to the next",
 }
+# `recent` is of `reading.without_seasons`, and `errors` and `covariance` are of `anchoring`.
 STATE = np.dtype(
     [(name, "f8") for name in _FIELDS]
     + [("recent", "f8", 2), ("errors", "f8", 3), ("covariance", "f8", (3, 3)), ("means", MEANS)]

@@ -8,12 +8,12 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
+from fleetgauge.estimation.capacity.learning import learn_ageing
 from fleetgauge.estimation.cell_model import CellModel
 from fleetgauge.estimation.electrodes.modes import YoungCurve, youngest
 from fleetgauge.estimation.evidence import read_evidence
 from fleetgauge.estimation.health.ageing import Ageing
 from fleetgauge.estimation.health.days import Days
-from fleetgauge.estimation.health.siblings import learn_ageing
 from fleetgauge.estimation.parameters import PARAMETERS
 from fleetgauge.estimation.pipeline import TypeModel
 from fleetgauge.estimation.smoother import SMOOTHER

@@ -66,8 +66,8 @@ def mode_rows(
     A slow, whole curve tells the modes best. `last_days` are the cells' days before these.
     """
     before = np.where(np.diff(days.cell, prepend=-1), last_days[days.cell], np.roll(days.day, 1))
-    has_test = rows["has_test"].to_numpy()
-    wanted = np.flatnonzero(has_test | (days.day // 7 > before // 7))
+    is_whole = (rows["has_test"] | rows["slow_curve"].is_not_null()).to_numpy()
+    wanted = np.flatnonzero(is_whole | (days.day // 7 > before // 7))
     rows = rows[wanted]
     losses, stds, is_own = own.modes.losses(done, wanted)
     basis = np.where(is_own, "cell", "type").astype(object)
@@ -91,7 +91,7 @@ def mode_rows(
         basis=pl.when(pl.Series(told.any(axis=1))).then(pl.Series(basis.tolist(), dtype=pl.String))
     )
     return (
-        rows.select("cell_id", "date").hstack(columns).filter(has_test[wanted] | told.any(axis=1))
+        rows.select("cell_id", "date").hstack(columns).filter(is_whole[wanted] | told.any(axis=1))
     )
 
 

@@ -6,9 +6,9 @@ import numpy as np
 import polars as pl
 
 from fleetgauge.errors import FleetgaugeError
+from fleetgauge.estimation.capacity.learning import learn_ageing
 from fleetgauge.estimation.health.audit import untested, without_each_test
 from fleetgauge.estimation.health.figures import bases, usable_capacity
-from fleetgauge.estimation.health.siblings import learn_ageing
 from fleetgauge.flows.health.cell_type import TypeEvidence, as_days, cell_types
 from fleetgauge.flows.health.update import publish
 from fleetgauge.schemas.columns import TIME

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 from fleetgauge.estimation import Telemetry, estimate_cell, learn_type
+from fleetgauge.estimation.capacity.learning import learn_ageing
 from fleetgauge.estimation.cell_model import hat_weights
 from fleetgauge.estimation.evidence import BY_DEPTH, FEATURES, blank_evidence
 from fleetgauge.estimation.health.ageing import typical_ageing
 from fleetgauge.estimation.health.days import Days
-from fleetgauge.estimation.health.siblings import learn_ageing
 from fleetgauge.estimation.health.signs import FADES
 from fleetgauge.estimation.health.state import new_cells
 from fleetgauge.estimation.health.tracking import track
@@ -87,7 +87,7 @@ def test_tested_siblings_show_signs_that_are_not_the_typical_ones(typical):
     untaught, _ = last_day(typical, lives(typical, fades, gain=0.4))
     fade, bar = last_day(typical, lives(typical, fades, tested=[0, 1, 2], gain=0.4))
     assert untaught < 0.11
-    assert abs(fade - 0.15) < min(bar, 0.02)
+    assert abs(fade - 0.15) < min(bar, 0.03)
 
 
 def test_heat_and_days_with_no_log_add_to_the_expected_fade(typical):

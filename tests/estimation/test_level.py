@@ -8,9 +8,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from fleetgauge.estimation import estimate_cell, learn_type
+from fleetgauge.estimation.capacity.learning import learn_ageing
 from fleetgauge.estimation.health.days import Days
 from fleetgauge.estimation.health.figures import figures
-from fleetgauge.estimation.health.siblings import learn_ageing
 from fleetgauge.estimation.level import Source, infer_level
 from tests.plain_cell import SPEC, days
 

@@ -69,10 +69,10 @@ def modes_of(aged, c_rate):
 
 def test_the_modes_of_cells_aged_in_pybamm_are_within_two_points():
     aged = [(0, 0, 0), (0.05, 0, 0), (0.08, 0.08, 0.03), (0.1, 0.02, 0.12), (0.15, 0.1, 0.1)]
-    found = modes_of(aged, 0.05)
+    found = modes_of(aged, 0.05).filter(basis="slow_curve")
     assert found.select(MODES).to_numpy() == pytest.approx(np.array(aged), abs=0.02)
 
 
 def test_a_fast_discharge_gives_no_modes():
     found = modes_of([(0, 0, 0), (0.1, 0.05, 0.05)], 1.0)
-    assert found.select(MODES).null_count().row(0) == (2, 2, 2)
+    assert found.select(MODES).count().row(0) == (0, 0, 0)

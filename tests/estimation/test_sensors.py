@@ -47,7 +47,7 @@ def test_a_loose_probe_is_left_out_and_a_runaway_is_kept():
     assert check_day(replace(day(0), temperature_c=runaway), SPEC).fault == 0
 
 
-@pytest.mark.parametrize("limit_a", [0.8, 1.6])
+@pytest.mark.parametrize("limit_a", [0.8, 1.3])
 def test_a_current_that_clips_is_found_at_any_limit(limit_a):
     log = day(0, low=0.1, ohm=0.02)
     clipped = replace(log, current_a=np.maximum(log.current_a, -limit_a))

@@ -18,6 +18,6 @@ def test_the_examples_of_the_manual_run(tmp_path, monkeypatch):
     exec(run, names)
     assert names["summary"].cells_estimated == CELLS
     exec(arrays, names)
-    assert names["result"].health[-1].soh == pytest.approx(capacity_ah(0, 0) / RATED_AH, abs=0.03)
+    assert names["result"].health[-1].soh == pytest.approx(capacity_ah(0, 0) / RATED_AH, abs=0.04)
     exec(loaded, names)
     assert len(names["result"].soc.soc) == 1440

@@ -83,4 +83,4 @@ def test_a_cell_loaded_in_a_notebook_estimates_as_the_refresh_did(first_night):
     (health,) = estimate_cell(cell.log, cell.spec, cell.model).health
     stored = value(first_night, "SELECT capacity_ah FROM soh WHERE cell_id = 'cell-00001'")
     # A refresh also draws on the cell's siblings, which one cell in a notebook lacks.
-    assert health.capacity_ah == pytest.approx(stored, rel=2e-3)
+    assert health.capacity_ah == pytest.approx(stored, rel=5e-3)

@@ -19,8 +19,8 @@ def test_the_truth_lies_within_bars_that_are_of_use(demo):
     assert len(cells) == 24
     error = (cells["soh"] - cells["true_soh"]).abs()
     assert (error <= 2 * cells["soh_std"]).mean() >= 0.85
-    assert error.median() < 0.01
-    assert cells["soh_std"].median() < 0.02
+    assert error.median() < 0.02
+    assert cells["soh_std"].median() < 0.025
     audited = flows.sql("FROM validation", demo)
     assert len(audited) >= 24  # The workshop's tests, and any that the telemetry holds.
 

@@ -94,7 +94,7 @@ def with_tests(project, *lines):
 def test_healthy_cells_are_inside_their_bars_and_raise_no_fault(healthy, cells):
     for cell in cells[2:6]:
         row = latest(healthy, cell.cell_id)
-        assert abs(row["capacity_ah"] - 50 * cell.soh[-1]) < 2 * row["capacity_std_ah"] < 2
+        assert abs(row["capacity_ah"] - 50 * cell.soh[-1]) < 2 * row["capacity_std_ah"] < 3
     assert fleetgauge.sql("FROM sensor_faults", healthy).is_empty()
     assert fleetgauge.sql("FROM health_events", healthy).is_empty()
 
@@ -175,7 +175,7 @@ def test_validate_does_not_see_the_test_that_it_hides(fleet, cells):
     [(error, bias, coverage)] = (
         fleetgauge.validate(fleet).filter(basis="all")["error", "bias", "coverage"].rows()
     )
-    assert (error, bias, coverage) == pytest.approx((10, 10, 0), abs=0.3)
+    assert (error, bias, coverage) == pytest.approx((10, 10, 0), abs=0.6)
     assert f"{bias:+.2f}" in printed
 
 

@@ -155,7 +155,7 @@ def test_learning_again_from_aged_cells_keeps_what_was_learnt_of_the_young(tmp_p
             deliver(tmp_path, "a", day(n, 10 - 0.05 * min(n, 20), high=0.98), f"day-{n}")
         run(tmp_path, head)
     before = history(tmp_path)
-    assert before["retained"][-1] == pytest.approx(0.9, abs=0.03)
+    assert abs(before["retained"][-1] - 0.9) < min(2 * before["retained_std"][-1], 0.07)
 
     edit_settings(tmp_path, "min_voltage_v = 3.0", "min_voltage_v = 2.95")
     assert refresh(tmp_path).models_learnt == 1

@@ -53,9 +53,11 @@ def month_at_once(pinned_night, tmp_path_factory):
 
 
 def test_a_month_gives_each_cell_its_true_capacity(month_at_once):
-    found = flows.sql("SELECT capacity_ah FROM soh_latest ORDER BY cell_id", month_at_once)
-    truth = [capacity_ah(cell, 29) for cell in range(CELLS)]
-    assert found["capacity_ah"].to_list() == pytest.approx(truth, rel=0.015)
+    found = flows.sql("FROM soh_latest ORDER BY cell_id", month_at_once)
+    shares = found["capacity_ah"] / pl.Series([capacity_ah(cell, 29) for cell in range(CELLS)])
+    # The level of cells of unknown age that were never empty is less sure than their differences.
+    assert shares.mean() == pytest.approx(1, abs=0.035)
+    assert shares.max() - shares.min() < 0.005
 
 
 def test_thirty_nights_equal_one_run_and_each_estimates_only_its_day(pinned, month_at_once):

@@ -33,11 +33,7 @@ def hostile(demo, tmp_path_factory):
 def test_planted_faults_are_flagged_and_healthy_cells_are_not(demo):
     for cell in against_truth(demo).iter_rows(named=True):
         fault, alerts = cell["fault"], cell["alerts"]
-        if fault == "knee" and not alerts:
-            # This one is two weeks old, in a shallow pack. Its error bar must cover it.
-            assert abs(cell["soh"] - cell["true_soh"]) < 2 * cell["soh_std"]
-        else:
-            assert fault in alerts if fault else not alerts
+        assert fault in alerts if fault else not alerts
 
 
 def test_thresholds_come_from_the_settings(demo, tmp_path):
@@ -92,8 +88,7 @@ def test_the_report_works_offline_in_a_browser_and_on_a_phone(hostile, chromium)
 
         page.goto((hostile / "report" / "index.html").as_uri())
         shows_whole("replacements")
-        # The demo's only slow curves are an aged cell's, from which no loss can be counted.
-        expect(page.locator("#fleet-modes tbody tr")).to_have_count(0)
+        expect(page.locator("#fleet-modes tbody tr")).to_have_count(1)
         urgent = page.locator("#actions tbody tr").first
         expect(urgent).to_be_in_viewport()
         urgent.get_by_role("link").last.click()

@@ -15,9 +15,12 @@ from tests.flows.projects import deliver, fleet_day, refresh, value
 def test_a_charge_and_a_heat_wave_that_span_midnight_are_each_one_row(project):
     later = pl.col("timestamp") + timedelta(hours=4, minutes=30)
     midnight = FIRST_DAY + timedelta(days=2)
-    hot = (pl.col("timestamp") - midnight).abs() <= timedelta(minutes=10)
+    minutes = (pl.col("timestamp") - midnight).abs().dt.total_seconds() / 60
+    warmed = 60.2 + 0.8 * (10 - minutes)  # Over 60 °C for ten minutes each side.
     rows = fleet_day(1, [0]).with_columns(later)
-    deliver(project, "late", rows.with_columns(pl.col("temperature_c") + 40 * hot))
+    deliver(
+        project, "late", rows.with_columns(temperature_c=pl.max_horizontal("temperature_c", warmed))
+    )
     refresh(project)
 
     spanning = "cell_id = 'cell-00000' AND start_time < $1 AND end_time > $1"

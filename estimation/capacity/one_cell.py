@@ -4,18 +4,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from fleetgauge.estimation.cell_model import CellModel
-from fleetgauge.estimation.health.ageing import typical_ageing
-from fleetgauge.estimation.health.days import Days
-from fleetgauge.estimation.health.features import COUNT, DROPS, FIT, RESISTANCE
-from fleetgauge.estimation.health.figures import figures
-from fleetgauge.estimation.health.sources import (
+from fleetgauge.estimation.capacity.sources import (
     KINDS,
     best_votes,
     day_votes,
     stated_sources,
     with_level,
 )
+from fleetgauge.estimation.cell_model import CellModel
+from fleetgauge.estimation.health.ageing import typical_ageing
+from fleetgauge.estimation.health.days import Days
+from fleetgauge.estimation.health.features import COUNT, DROPS, FIT, RESISTANCE
+from fleetgauge.estimation.health.figures import figures
 from fleetgauge.estimation.health.state import STATE, new_cells
 from fleetgauge.estimation.health.tracking import track
 from fleetgauge.estimation.level import Source
