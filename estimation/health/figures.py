@@ -11,7 +11,7 @@ from fleetgauge.estimation.telemetry import Floats
 
 # The fitted errors are best on average. All cells of a type share most of their error, though, so
 # the published ones are this much wider, to hold on the hard types too.
-MARGIN = 1.25
+MARGIN = 1.4
 RECENT = 30  # A test or a deep cycle names the basis for this many days and full cycles.
 LEAST_BMS_SWING = 0.2
 # Relative errors that no amount of data removes.
