@@ -25,6 +25,16 @@ def test_the_truth_lies_within_bars_that_are_of_use(demo):
     assert len(audited) >= 24  # The workshop's tests, and any that the telemetry holds.
 
 
+def test_partial_cycles_give_degradation_modes(demo):
+    modes = flows.sql(
+        "FROM degradation_modes QUALIFY date = max(date) OVER (PARTITION BY cell_id)", demo
+    ).join(against_truth(demo), "cell_id")
+    assert set(modes["basis"]) <= {"cell", "type"}
+    healthy = modes.filter(modes["fault"].is_null(), modes["lithium_loss"].is_not_null())
+    assert len(healthy) >= 12
+    assert 0.005 < healthy["lithium_loss"].median() < 0.04  # They have lost 1 to 3 % of capacity.
+
+
 def test_dqdv_integrates_to_the_capacity(demo):
     curve = flows.sql("FROM ocv_dqdv WHERE cell_id IS NULL AND soc BETWEEN 0.2 AND 0.9", demo)
     curve = curve.sort("soc")
