@@ -87,7 +87,10 @@ def test_tested_siblings_show_signs_that_are_not_the_typical_ones(typical):
     untaught, _ = last_day(typical, lives(typical, fades, gain=0.4))
     fade, bar = last_day(typical, lives(typical, fades, tested=[0, 1, 2], gain=0.4))
     assert untaught < 0.11
-    assert abs(fade - 0.15) < min(bar, 0.03)
+    assert abs(fade - 0.15) < bar / 2
+    # The siblings' pace alone would give every cell the same fade.
+    faster, _ = last_day(typical, lives(typical, [*fades[:3], 0.3], tested=[0, 1, 2], gain=0.4))
+    assert faster - fade > 0.05
 
 
 def test_heat_and_days_with_no_log_add_to_the_expected_fade(typical):

@@ -91,10 +91,16 @@ def with_tests(project, *lines):
     (project / "tests.csv").write_text("\n".join(["cell_id,timestamp,capacity_ah", *lines]))
 
 
-def test_healthy_cells_are_inside_their_bars_and_raise_no_fault(healthy, cells):
+def test_healthy_cells_are_inside_their_bars_and_raise_no_fault(healthy, fleet, cells):
+    lines = [f"{cell.cell_id},2026-01-01" for cell in cells[2:6]]
+    (fleet / "cells.csv").write_text("\n".join(["cell_id,in_service_date", *lines]))
+    (fleet / "fleet.toml").write_text('cell_info = "cells.csv"' + SETTINGS)
+    refreshed(fleet)
     for cell in cells[2:6]:
-        row = latest(healthy, cell.cell_id)
-        assert abs(row["capacity_ah"] - 50 * cell.soh[-1]) < 2 * row["capacity_std_ah"] < 3
+        of_unknown_age, new = (latest(own, cell.cell_id) for own in (healthy, fleet))
+        for row in (of_unknown_age, new):
+            assert abs(row["capacity_ah"] - 50 * cell.soh[-1]) < 2 * row["capacity_std_ah"]
+        assert 2 * new["capacity_std_ah"] < min(3, 2 * of_unknown_age["capacity_std_ah"])
     assert fleetgauge.sql("FROM sensor_faults", healthy).is_empty()
     assert fleetgauge.sql("FROM health_events", healthy).is_empty()
 
