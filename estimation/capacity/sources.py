@@ -13,6 +13,7 @@ from fleetgauge.estimation.health.ageing import Ageing
 from fleetgauge.estimation.health.anchoring import FIRST
 from fleetgauge.estimation.health.changes import sensor_gain
 from fleetgauge.estimation.health.days import Days
+from fleetgauge.estimation.health.figures import LEAST_BMS_SWING
 from fleetgauge.estimation.health.observing import EMPTY_STD
 from fleetgauge.estimation.health.tracking import Track
 from fleetgauge.estimation.level import Source, infer_level, median_vote
@@ -56,7 +57,7 @@ def day_votes(ageing: Ageing, days: Days, own: Track) -> Floats:
         std = np.where(refined, np.maximum(std / 2, EMPTY_STD / 2), np.hypot(std, ratio / 2))
         votes[:, 1] = np.c_[value + loss, np.hypot(std, loss_std)]
         votes[:, 2] = np.c_[np.log(spans[:, 0]) + ratio + loss, loss_std + 0.1 * std]
-        swing = np.where(cells["bms_swing"] > 0.2, cells["bms_swing"], np.nan)
+        swing = np.where(cells["bms_swing"] > LEAST_BMS_SWING, cells["bms_swing"], np.nan)
         votes[:, 3, 0] = np.log(cells["bms_ah"] / swing) + ratio + loss
         votes[:, 3, 1] = np.hypot(loss_std, 0.02 / np.sqrt(swing))
     votes[np.isfinite(cells["test_day"]), 1:3] = np.nan  # Those are the swings of its tests.

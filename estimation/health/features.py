@@ -11,7 +11,7 @@ DROPS = slice(FEATURES, CURVE)
 FIT, RESISTANCE, WINDOW, TEMPERATURE, SHALLOW, STEADY, COUNT = range(CURVE, CURVE + 7)
 FIRST_CYCLES = 5.0  # The first mean is over this many cycles, and two days at least.
 MEMORY_FADE = 0.001  # The latest mean forgets a day once this much more fade is expected.
-LEAST_CYCLES, LEAST_BMS_SWING = 0.02, 0.1  # A day with less shows nothing.
+LEAST_CYCLES, LEAST_DAY_SWING = 0.02, 0.1  # A day with less shows nothing.
 
 MEANS = np.dtype(
     [(f"{when}{what}", "f4", COUNT) for when in ("first", "latest") for what in ("", "_at", "_n")]
@@ -27,7 +27,7 @@ def day_features(found: np.ndarray) -> Floats:
         used = np.where(found["cycles"] > LEAST_CYCLES, 1.0, np.nan)
         fitted = np.where(found["quality"] > 0, used, np.nan)
         from_full = np.isfinite(found["curve"][:, : 2 * POINTS]).any(axis=1)
-        swing = np.where(found["bms_swing"] > LEAST_BMS_SWING, found["bms_swing"], np.nan)
+        swing = np.where(found["bms_swing"] > LEAST_DAY_SWING, found["bms_swing"], np.nan)
         rest = (
             fitted * (found["fit"] + found["usable"]),
             fitted * np.log(found["resistance_ohm"]),

@@ -10,6 +10,7 @@ from fleetgauge.estimation.health.days import Days, in_turns
 from fleetgauge.estimation.health.features import (
     FIT,
     LEAST_CYCLES,
+    LEAST_DAY_SWING,
     day_features,
     rebase,
     update_means,
@@ -98,5 +99,7 @@ def _take_day(ageing: Ageing, cells: np.ndarray, today: Days, features: np.ndarr
     seen["measured"] = (
         tested | by_fit & (found["quality"] == 2) | by_curve & (found["pinned"] < 0.5)
     )
-    cells["informed"] = np.maximum(cells["informed"], seen["measured"] | by_fit | (swing > 0.1))
+    cells["informed"] = np.maximum(
+        cells["informed"], seen["measured"] | by_fit | (swing > LEAST_DAY_SWING)
+    )
     return seen

@@ -47,15 +47,16 @@ def _audit(own: TypeEvidence, tested: pl.DataFrame) -> list[pl.DataFrame]:
     audits = []
     for fold in (cells.gather_every(FOLDS, first) for first in range(min(FOLDS, len(cells)))):
         rows = own.evidence(fold)
+        logged = as_days(rows)
         others = own.sample.join(fold, on="cell_id", how="anti")
         # A type's only cell has nothing to learn from but its first day, with no test.
-        learnt = as_days(own.evidence(others)) if len(others) else untested(as_days(rows[:1]))
+        learnt = as_days(own.evidence(others)) if len(others) else untested(logged[:1])
         ageing = learn_ageing(own.model, own.spec, learnt)[0]
-        found, seen, days, hidden = without_each_test(ageing, as_days(rows))
+        found, seen, days, hidden = without_each_test(ageing, logged)
         if not len(found):
             continue
         estimate_ah, std = usable_capacity(hidden)
-        test_s = np.nan_to_num(as_days(rows[found]).evidence["test_s"])
+        test_s = np.nan_to_num(logged.evidence["test_s"][found])
         audit = rows[found].select(
             "cell_id",
             cell_type=pl.lit(own.name),

@@ -5,11 +5,11 @@ from dataclasses import replace
 from itertools import islice
 
 import numpy as np
-import polars as pl
 import pytest
 
 import fleetgauge
 from fleetgauge.estimation.simulation import FleetPlan, simulate_fleet
+from tests import plain_cell
 from tests.flows.projects import assert_same_results, refresh
 from tests.flows.running import fleetgauge as command
 
@@ -27,10 +27,7 @@ PLAN = FleetPlan(cells=8, days=13, step_s=30, seed=3)
 
 
 def deliver(project, name, log, cell_id=None):
-    rows = pl.DataFrame({key: values for key, values in vars(log).items() if key != "bms_soc"})
-    stamp = (1e6 * pl.col("time_s")).cast(pl.Int64).cast(pl.Datetime("us", "UTC"))
-    rows = rows.with_columns(cell_id=pl.lit(cell_id or name), timestamp=stamp).drop("time_s")
-    rows.write_parquet(project / "incoming" / f"{name}.parquet", mkdir=True)
+    plain_cell.deliver(project, cell_id or name, replace(log, bms_soc=None), name)
 
 
 def scaled(log, gain, days=slice(None)):
