@@ -1,13 +1,15 @@
 """Fit the health model's parameters on the CRPS: on all sets, and with each real one left out.
 
-Each step takes every scored test's error and the logarithm of its error bar to be linear in the
-logarithms of the parameters, and finds the least CRPS of that within a few radii. The steps begin
-at the present table. The fits that leave a set out begin at the result, and share its last slopes.
+Every fit begins at the first guesses. A step takes each scored test's error and the logarithm of
+its error bar to be linear in the logarithms of the parameters, and goes to the least CRPS of that
+within a radius, which halves when a step fails. The fits walk together and share those slopes,
+which are measured at their mean place. A set that is left out has no part in its fit's loss.
 """
 
 import json
 import re
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -15,9 +17,10 @@ from scipy.optimize import minimize
 
 from benchmarks.ageing_cases import REAL_SETS, cases, evidence
 from benchmarks.ageing_lives import LIVES
-from benchmarks.ageing_views import crps
+from benchmarks.ageing_views import Case, crps
 from fleetgauge.estimation import parameters
 from fleetgauge.estimation.capacity.learning import learn_ageing
+from fleetgauge.estimation.health.observing import observe
 from fleetgauge.estimation.parameters import Parameters
 
 LEFT_OUT = Path(__file__).with_name("ageing_left_out.json")
@@ -52,32 +55,37 @@ GUESSES = {
 }
 _GUESS, _FACTOR = np.log([GUESSES[name] for name in Parameters._fields]).T
 SHRINKAGE = 0.004  # Points of CRPS that it costs to be one such factor from a guess.
-STEPS, NUDGE, RADII, TESTS_PER_CELL = 2, 0.15, (0.3, 1.5), 60
+STEPS, NUDGE, RADIUS, TESTS_PER_CELL = 7, 0.15, 0.6, 60
 FITTED = (*REAL_SETS, *LIVES)
 Mapper = Callable  # Like `map`, over several processes.
 
 
 def fit(mapper: Mapper) -> None:
     """Write the parameters into their table, and those without each set into `LEFT_OUT`."""
-    shipped = (np.log(parameters.PARAMETERS) - _GUESS) / _FACTOR
-    (here,) = _points_at(mapper, [shipped])
+    without = np.arange(-1, len(REAL_SETS))  # The first fit leaves out no set.
+    places, radii = np.zeros((len(without), len(GUESSES))), np.full(len(without), RADIUS)
+    here = _weighted(_points(mapper, places[:1]).repeat(len(without), axis=0), without)
     for step in range(STEPS):
-        nudge = NUDGE * (-1) ** step
-        nudged = _points_at(mapper, list(shipped + nudge * np.eye(len(shipped))))
-        slopes = (np.array(nudged) - here)[:, :2] / nudge
-        shipped, here = _step(mapper, shipped, here, slopes, "")
+        nudges = NUDGE * (-1) ** step * np.eye(len(GUESSES) + 1, len(GUESSES), -1)
+        middle, *nudged = _points(mapper, places.mean(axis=0) + nudges)[:, :2]
+        slopes = (np.array(nudged) - middle) / nudges[1, 0]
+        tried = np.array(list(map(partial(_best_step, slopes), places, here, radii)))
+        there = _weighted(_points(mapper, tried), without)
+        losses = np.array([list(map(_loss, *own)) for own in ((places, here), (tried, there))])
+        better = losses[1] < losses[0]
+        places[better], here[better] = tried[better], there[better]
+        radii[~better] /= 2
+        print(f"Step {step + 1}:", losses.min(axis=0).round(3), flush=True)
+    shipped, *others = (
+        {name: float(f"{value:.3g}") for name, value in _parameters(place)._asdict().items()}
+        for place in places
+    )
     table = Path(parameters.__file__)
     text = table.read_text()
-    for name, value in _parameters(shipped)._asdict().items():
-        text = re.sub(rf"(\n    {name}: float = )[\d.e-]+", rf"\g<1>{float(f'{value:.3g}')}", text)
+    for name, value in shipped.items():
+        text = re.sub(rf"(\n    {name}: float = )[\d.e-]+", rf"\g<1>{value}", text)
     table.write_text(text)
-    left_out = {}
-    for name in REAL_SETS:
-        place, points = shipped, here
-        for _ in range(STEPS):
-            place, points = _step(mapper, place, points, slopes, name)
-        left_out[name] = {k: float(f"{v:.3g}") for k, v in _parameters(place)._asdict().items()}
-    LEFT_OUT.write_text(json.dumps(left_out, indent=1) + "\n")
+    LEFT_OUT.write_text(json.dumps(dict(zip(REAL_SETS, others, strict=True)), indent=1) + "\n")
 
 
 def left_out(name: str) -> Parameters:
@@ -90,40 +98,39 @@ def _parameters(place: np.ndarray) -> Parameters:
     return Parameters(*np.exp(_GUESS + _FACTOR * place).tolist())
 
 
-def _step(
-    mapper: Mapper, place: np.ndarray, here: np.ndarray, slopes: np.ndarray, without: str
-) -> tuple[np.ndarray, np.ndarray]:
-    """The best place within `RADII`, and its points. The set `without` has no weight."""
-
-    def weighted(points: np.ndarray) -> np.ndarray:
-        weight = points[2] * (points[3] != (*FITTED, "").index(without))
-        return np.vstack([points[:2], weight / weight.sum()])
-
-    tried = [_best_step(place, weighted(here), slopes, radius) for radius in RADII]
-    found = [(place, here), *zip(tried, _points_at(mapper, tried), strict=True)]
-    losses = [_loss(own, weighted(points)) for own, points in found]
-    print(f"Without {without or 'no set'}: from {losses[0]:.4f} to {min(losses):.4f}", flush=True)
-    return found[int(np.argmin(losses))]
+def _points(mapper: Mapper, places: np.ndarray) -> np.ndarray:
+    """For each place: rows of each test's error, the logarithm of its bar, its weight and set."""
+    fitted = [case for name in reversed(FITTED) for case in cases(name)]  # The longest go first.
+    return np.concatenate(list(mapper(partial(_case_points, places), fitted)), axis=2)
 
 
-def _points_at(mapper: Mapper, places: list[np.ndarray]) -> list[np.ndarray]:
-    return list(mapper(_points, places))
+def _case_points(places: np.ndarray, case: Case) -> np.ndarray:
+    own, observed, points = evidence(case), {}, []
 
+    def observer(ageing, cells, days):
+        """This stage takes most of the time, and depends on the two lives alone."""
+        if (lives := (ageing.by.calendar_life_years, ageing.by.cycle_life)) not in observed:
+            observed[lives] = observe(ageing, cells, days)
+        return observed[lives][0].copy(), observed[lives][1]
 
-def _points(place: np.ndarray) -> np.ndarray:
-    """Rows of each test's error, the logarithm of its error bar, its weight, and its set."""
-    columns, fitted = [], [case for name in FITTED for case in cases(name)]
-    for case in fitted:
-        own = evidence(case)
-        anchored = learn_ageing(own.model, own.spec, own.days, _parameters(place))[1].anchored
-        ah = np.exp(anchored["usable"])
-        cells = own.errors(ah, ah * anchored["usable_std"])
-        # A set with many views counts for more than one with a single view, but not in proportion.
-        weight = sum(other.name == case.name for other in fitted) ** -0.3 / len(cells)
-        for error, std in (cell[:, :: cell.shape[1] // TESTS_PER_CELL + 1] for cell in cells):
+    # A set with many views counts for more than one with a single view, but not in proportion.
+    weight = len(cases(case.name)) ** -0.3 / len(own.truths)
+    for by in map(_parameters, places):
+        anchored = learn_ageing(own.model, own.spec, own.days, by, observer)[1].anchored
+        ah, columns = np.exp(anchored["usable"]), []
+        for cell in own.errors(ah, ah * anchored["usable_std"]):
+            error, std = cell[:, :: cell.shape[1] // TESTS_PER_CELL + 1]
             each = np.outer([weight / len(error), FITTED.index(case.name)], np.ones(len(error)))
             columns.append([error, np.log(std), *each])
-    return np.concatenate(columns, axis=1)
+        points.append(np.concatenate(columns, axis=1))
+    return np.array(points)
+
+
+def _weighted(points: np.ndarray, without: np.ndarray) -> np.ndarray:
+    """With weights that sum to 1 for each fit, and are 0 on the set that it goes `without`."""
+    points[:, 2] *= points[:, 3] != without[:, None]
+    points[:, 2] /= points[:, 2].sum(axis=1, keepdims=True)
+    return points
 
 
 def _loss(place: np.ndarray, points: np.ndarray) -> float:
@@ -131,7 +138,7 @@ def _loss(place: np.ndarray, points: np.ndarray) -> float:
 
 
 def _best_step(
-    place: np.ndarray, points: np.ndarray, slopes: np.ndarray, radius: float
+    slopes: np.ndarray, place: np.ndarray, points: np.ndarray, radius: float
 ) -> np.ndarray:
     def loss(step: np.ndarray) -> tuple[float, np.ndarray]:
         error, log_std = points[:2] + np.tensordot(step, slopes, 1)

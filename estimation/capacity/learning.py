@@ -6,6 +6,7 @@ from fleetgauge.estimation.capacity.sources import best_votes, day_votes, stated
 from fleetgauge.estimation.cell_model import CellModel
 from fleetgauge.estimation.health.ageing import Ageing
 from fleetgauge.estimation.health.days import Days
+from fleetgauge.estimation.health.observing import Observer, observe
 from fleetgauge.estimation.health.siblings import learn_change
 from fleetgauge.estimation.health.tracking import Track, anchored
 from fleetgauge.estimation.parameters import PARAMETERS, Parameters
@@ -13,10 +14,14 @@ from fleetgauge.estimation.telemetry import CellSpec
 
 
 def learn_ageing(
-    model: CellModel, spec: CellSpec, days: Days, by: Parameters = PARAMETERS
+    model: CellModel,
+    spec: CellSpec,
+    days: Days,
+    by: Parameters = PARAMETERS,
+    observer: Observer = observe,
 ) -> tuple[Ageing, Track]:
     """The type's ageing with its level, and these days' track by it."""
-    ageing, history, seen, fade = learn_change(model, spec, days, by)
+    ageing, history, seen, fade = learn_change(model, spec, days, by, observer)
     cells = days.rows_of_cells()
     votes = day_votes(ageing, days, anchored(ageing, days, history, seen, fade))
     last = history[np.r_[days.begins_life(seen["replaced"])[1:], True]]

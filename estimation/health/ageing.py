@@ -31,10 +31,11 @@ class Pace:
 class Ageing:
     """`level` is the usable capacity that the type's reference cells, the youngest, began with.
 
-    `references` holds their features then, by the tag of the model, and `reference_expected` their
-    expected fade. `tested_pace` is what the tests of `teachers` cells showed, and `pace` what all
-    cells did. `per_kelvin` is how each feature moves with temperature, `charge_excess` how much
-    more a whole charge reads than a discharge, and `impossible` why no capacity can be given.
+    `references` holds their features then, by the tag of the model, `reference_scatter` how far
+    those differed, and `reference_expected` their expected fade. `tested_pace` is what the tests
+    of `teachers` cells showed, and `pace` what all cells did. `per_kelvin` is how each feature
+    moves with temperature, `charge_excess` how much more a whole charge reads than a discharge,
+    and `impossible` why no capacity can be given.
     """
 
     model: CellModel
@@ -46,10 +47,16 @@ class Ageing:
     pace: Pace
     per_kelvin: Floats
     references: dict[float, Floats] = field(default_factory=dict)
+    reference_scatter: Floats = field(default_factory=lambda: np.zeros(COUNT))
     reference_expected: float = 0.0
     teachers: float = 0.0
     charge_excess: float = 0.0
     impossible: str | None = None
+
+    @property
+    def untaught(self) -> float:
+        """1 for a type with no tested cell, and less the more that its tests have shown."""
+        return min(self.tested_pace.spread / self.by.pace_spread, 1.0)
 
     def to_json(self) -> str:
         """What was learnt. The model, the settings and the parameters are stored elsewhere."""
@@ -66,6 +73,7 @@ class Ageing:
             "level": Level(value, std, [Source(*source) for source in sources], weights),
             "response": Response(*map(np.array, learnt["response"].values())),
             "per_kelvin": np.array(learnt["per_kelvin"]),
+            "reference_scatter": np.array(learnt.get("reference_scatter", np.zeros(COUNT))),
             "references": {float(tag): np.array(own) for tag, own in learnt["references"].items()},
         }
         for name in ("tested_pace", "pace"):

@@ -44,7 +44,7 @@ class Change(NamedTuple):
     other_load: Floats
 
 
-def log_prior(expected: Floats, spread: float, floor: Floats) -> Floats:
+def log_prior(expected: Floats, spread: Floats | float, floor: Floats) -> Floats:
     """For fades that are `expected` to within a factor of exp(spread), or to within `floor`."""
     width = np.hypot(spread * expected, floor) / np.hypot(expected, SMALL_FADE)
     apart = _STEPS - np.arcsinh(expected / SMALL_FADE)[:, None]
@@ -88,6 +88,9 @@ def sign_errors(
     errors = np.where(SIGNED[:, None], means, sizes) / spread
     fresh = np.minimum(change.share / WHOLE_SHARE, 1.0) ** 4
     shown = np.minimum(fresh @ GROUPS / np.minimum(GROUPS.sum(axis=0), 4), 1.0)
+    # Steady charges alone cannot tell a smaller cell from a more resistive one.
+    discharged = shown[:, [0, 2]].max(axis=1)
+    shown[:, BY_FIT : BY_FIT + 2] *= (1 - change.steady * (1 - discharged))[:, None]
     return np.where(errors < 0, errors / by.hiding, errors), shown
 
 

@@ -1,5 +1,7 @@
 """Stage 1: take each cell's days into its state, in order."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from fleetgauge.estimation.chemistry import capacity_from_span
@@ -28,6 +30,8 @@ EMPTY_STD = 0.035  # A swing that tells the capacity this well has come near emp
 RATIO_DAYS = 5  # Over which the ratio of the two capacities is averaged.
 EXCESS_DRIFT = 0.25  # Whole charges may part from discharges by this share of the fade.
 BMS_MEMORY = 4.0  # The BMS's scale is averaged over this much swing of its SOC.
+
+Observer = Callable[[Ageing, np.ndarray, Days], tuple[np.ndarray, np.ndarray]]
 
 
 def observe(ageing: Ageing, cells: np.ndarray, days: Days) -> tuple[np.ndarray, np.ndarray]:

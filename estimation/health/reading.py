@@ -14,6 +14,7 @@ from fleetgauge.estimation.health.fade import (
     summary,
 )
 from fleetgauge.estimation.health.features import (
+    COUNT,
     DROPS,
     FIT,
     RESISTANCE,
@@ -36,8 +37,7 @@ def read_fade(ageing: Ageing, history: np.ndarray) -> tuple[Floats, Floats]:
     for rows in _chunks(len(history)):
         errors = sign_errors(ageing.response, change_since_first(history[rows]), 1.0, by)
         out[:, rows] = summary(fade_prior(ageing, history[rows]) + log_likelihood(*errors))
-    unseen = by.unseen_error * ageing.tested_pace.spread / by.pace_spread
-    return out[0], np.hypot(out[1], unseen * out[0])
+    return out[0], np.hypot(out[1], by.unseen_error * ageing.untaught * out[0])
 
 
 def without_seasons(history: np.ndarray, life: Integers, fade: Floats, std: Floats) -> Floats:
@@ -61,7 +61,10 @@ def fade_prior(ageing: Ageing, cells: np.ndarray) -> Floats:
     before, since = cells["expected_before"], cells["expected"]
     sway = ageing.by.sway * np.sqrt(since / (since + SMALL_FADE / 2))
     pace = ageing.tested_pace
-    return log_prior(pace.between(before, before + since), pace.spread, sway)
+    # On a day with no log the cell may have been parked, or used far harder than it ever was seen.
+    unlogged = 1 - cells["means"]["days"].max(axis=1) / (cells["day"] - cells["first_day"] + 1)
+    spread = pace.spread * (1 + ageing.untaught * unlogged)
+    return log_prior(pace.between(before, before + since), spread, sway)
 
 
 def change_since_first(cells: np.ndarray) -> Change:
@@ -83,6 +86,7 @@ def read_start(ageing: Ageing, cells: np.ndarray) -> Floats:
         for tag, features in ageing.references.items():
             reference[own["model"] == tag] = features
         noise = own["means"]["noise"] / np.maximum(own["means"]["first_n"], 1)
+        noise += 2 * ageing.reference_scatter**2 * (np.arange(COUNT) != FIT)
         noise[:, FIT] += by.cell_size_std**2
         change = _change(reference, first, noise, np.ones(first.shape))
 

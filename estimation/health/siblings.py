@@ -8,7 +8,7 @@ from fleetgauge.estimation.cell_model import CellModel
 from fleetgauge.estimation.health.ageing import Ageing, typical_ageing
 from fleetgauge.estimation.health.days import Days
 from fleetgauge.estimation.health.features import COUNT, DROPS, day_features
-from fleetgauge.estimation.health.observing import observe
+from fleetgauge.estimation.health.observing import Observer
 from fleetgauge.estimation.health.reading import SETTLING_DAYS, first_features, read_fade
 from fleetgauge.estimation.health.signs import GROUPS
 from fleetgauge.estimation.health.state import new_cells
@@ -21,7 +21,7 @@ TELLING_K = 2.0  # Smaller changes of temperature say little of a feature's depe
 
 
 def learn_change(
-    model: CellModel, spec: CellSpec, days: Days, by: Parameters
+    model: CellModel, spec: CellSpec, days: Days, by: Parameters, observer: Observer
 ) -> tuple[Ageing, np.ndarray, np.ndarray, tuple[Floats, Floats]]:
     """The type's ageing but for its level, and what `anchored` needs to follow these days.
 
@@ -34,7 +34,7 @@ def learn_change(
         charge_excess=float(np.nan_to_num(excess)[0]),
         per_kelvin=_per_kelvin(days, features) * GROUPS.any(axis=1),
     )
-    history, seen = observe(ageing, new_cells(int(days.cell.max()) + 1), days)
+    history, seen = observer(ageing, new_cells(int(days.cell.max()) + 1), days)
     lives = np.split(np.arange(len(days)), np.flatnonzero(days.begins_life(seen["replaced"])))
 
     ageing = _with_references(ageing, history, lives)
@@ -71,13 +71,17 @@ def _with_references(ageing: Ageing, history: np.ndarray, lives: list[Integers])
     cells = history[[rows[history["used_days"][rows] <= SETTLING_DAYS][-1] for rows in lives]]
     before = cells["expected_before"]
     youngest = before <= np.sort(before)[:2].max() + TELLING_FADE / 2
-    references = {
-        float(tag): _median(first_features(cells[youngest & (cells["model"] == tag)]))
-        for tag in np.unique(cells["model"][youngest & np.isfinite(cells["model"])])
-    }
+    cells = cells[youngest & np.isfinite(cells["model"])]
+    references, apart = {}, first_features(cells)
+    for tag in np.unique(cells["model"]):
+        references[float(tag)] = _median(apart[cells["model"] == tag])
+        apart[cells["model"] == tag] -= references[float(tag)]
+    # The upper quartile of a few cells' distances from their median is about their deviation.
+    scatter = _median(np.where(np.abs(apart) >= _median(np.abs(apart)), np.abs(apart), np.nan))
     return replace(
         ageing,
         references=references,
+        reference_scatter=np.nan_to_num(scatter),
         reference_expected=float(np.median(before[youngest])),
     )
 

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from fleetgauge.estimation.cell_model import hat_weights
 from fleetgauge.estimation.health.ageing import EXPECTED_FADES, Ageing, Pace
 from fleetgauge.estimation.health.features import COUNT
 from fleetgauge.estimation.health.signs import FADES, Response, aligned
@@ -32,10 +33,15 @@ def taught(ageing: Ageing, own: Track, tested: list[Integers]) -> Ageing:
         shown = (np.maximum(after - before, 0) * (means["first_n"] > 0))[:, :, None]
         near = shown / (1 + np.log((shown + 0.01) / (FADES + 0.01)) ** 2) ** 3
         change = aligned(means["latest"] - means["first"])[:, :, None]
-        ratios[index] = (near * change).sum(axis=0) / ((near * shown).sum(axis=0) + 1e-12)
-        weights[index] = measured[index] / (1 + (TELLING_FADE / (shown.max(axis=0) + 1e-9)) ** 2)
+        knots = hat_weights(shown.ravel(), FADES).reshape(near.shape)
+        usual = (knots * typical.changes).sum(axis=2, keepdims=True)
+        ratios[index] = (near * change).sum(axis=0) / ((near * usual).sum(axis=0) + 1e-12)
+        # Tests say little of the signs at over twice the fade that they reached.
+        reached = shown.max(axis=0) + 1e-9
+        weights[index] = measured[index] / (1 + (TELLING_FADE / reached) ** 2)
+        weights[index] /= 1 + (FADES / (2 * reached)) ** 4
     trust = 1 - PRIOR_CELLS / (weights.sum(axis=0) + PRIOR_CELLS)
-    changes = trust * _middle(ratios, weights) * FADES + (1 - trust) * typical.changes
+    changes = (trust * _middle(ratios, weights) + 1 - trust) * typical.changes
     return replace(
         ageing,
         response=Response(changes, typical.unit, trust[:, 0]),
