@@ -172,7 +172,9 @@ def scored(every: list[Case]) -> pl.DataFrame:
     rows = []
     for case in every:
         own = case.cells["cell_id"].index_of(case.cell)
-        outlook = forecast_type(case.cells, case.periods, AlertSettings())
+        outlook = forecast_type(
+            case.cells, case.periods, life_tests(case.set_name).spec, AlertSettings()
+        )
         noon = case.cells["date"].cast(pl.Int32)[own] - EPOCH_S / DAY_S + 0.5
         days, earliest, latest = (noon + wait[own] for wait in outlook.days_until(case.floor))
         error, width = np.nan_to_num(

@@ -8,11 +8,13 @@ the charge that cell i lacks to be full and usable_i its usable capacity,
 Perfect balancing raises that to min(usable_i).
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.integrate import cumulative_trapezoid
 
+from fleetgauge.estimation.power import Pulses
 from fleetgauge.estimation.telemetry import Floats, Integers
 
 
@@ -53,9 +55,12 @@ class Members:
 
 @np.errstate(divide="ignore", invalid="ignore")
 def pack_figures(
-    cells: Members, curve_soc: Floats, curve_v: Floats, min_voltage_v: float
+    cells: Members, curve_soc: Floats, curve_v: Floats, pulses: Mapping[str, Pulses]
 ) -> dict[str, Floats]:
-    """Columns of `pack_energy`, for packs of one cell type with this OCV curve."""
+    """Columns of `pack_energy`, for packs of one cell type with this OCV curve.
+
+    `pulses` are by their column of power, and `power_w` is the one at half charge.
+    """
     integral = cumulative_trapezoid(curve_v, curve_soc, initial=0)
 
     def mean_ocv_v(room_ah: Floats, drawn_ah: Floats) -> Floats:
@@ -82,11 +87,13 @@ def pack_figures(
     gain_std_wh = np.sqrt(2) * cells.total(cells.soc_std * cells.energy_wh)
     all_wh = cells.total(cells.energy_wh)
 
-    # All cells carry the current at which the first of them reaches the lowest voltage.
-    limit_a, half_v = cells.power_w / min_voltage_v, np.interp(0.5, curve_soc, curve_v)
-    pack_a = cells.least(limit_a)
-    power_w = pack_a * cells.total(half_v - (half_v - min_voltage_v) * cells.each(pack_a) / limit_a)
-    return {
+    # All cells carry the current at which the first of them reaches a limit.
+    ohms = pulses["power_w"].ohms(cells.power_w)
+    powers = {
+        name: cells.total(own.power_w(ohms, cells.each(cells.least(own.current_a(ohms)))))
+        for name, own in pulses.items()
+    }
+    return powers | {
         "usable_capacity_ah": np.where(np.isnan(present_ah), balanced_ah, present_ah),
         "usable_capacity_std_ah": np.hypot(
             cells.of_least(cells.usable_std_ah, cells.usable_ah),
@@ -98,6 +105,5 @@ def pack_figures(
         "weakest_cell_cost_std_wh": relative_std * balanced_wh,
         "balancing_gain_wh": balanced_wh - present_wh,
         "balancing_gain_std_wh": gain_std_wh,
-        "power_w": power_w,
-        "power_std_w": power_w * cells.of_least(cells.power_std_w / cells.power_w, limit_a),
+        "power_std_w": powers["power_w"] * cells.of_least(cells.power_std_w / cells.power_w, -ohms),
     }

@@ -114,10 +114,23 @@ def _state_of_health(facts: Facts) -> fields.StateOfHealth:
         cause = next((text for own, _, text in causes if own == subject), "the method gives none")
         return _figure(facts[value], facts.get(std), unit, cause)
 
+    for soc in (80, 20):
+        watts = facts[f"power_at_{soc}_w"]
+        facts[f"std_at_{soc}"] = watts and watts * facts["power_std_w"] / facts["power_w"]
+    now, first = facts["resistance_ohm"], facts["first_ohm"]
+    facts["rise"] = now / first - 1 if now and first else None
+    if facts["rise"] is not None and facts["first_std_ohm"] is not None:
+        facts["rise_std"] = np.hypot(facts["resistance_std_ohm"], facts["first_std_ohm"]) / first
+    power = "power" if "power: " in (facts["reason"] or "") else "energy"
     return fields.StateOfHealth(
+        remaining_power_at_80=figure("power_at_80_w", "std_at_80", "W", power),
+        remaining_power_at_20=figure("power_at_20_w", "std_at_20", "W", power),
+        capacity_fade=figure("capacity_fade", "capacity_fade_std", "1"),
+        resistance_increase=figure("rise", "rise_std", "1"),
+        state_of_charge=figure("soc", "soc_std", "1"),
         state_of_certified_energy=figure("soce", "soce_std", "1"),
         remaining_capacity=figure("usable_capacity_ah", "usable_capacity_std_ah", "Ah"),
-        remaining_power_capability=figure("power_w", "power_std_w", "W"),
+        remaining_power_capability=figure("power_w", "power_std_w", "W", power),
         remaining_round_trip_efficiency=figure(
             "round_trip_efficiency", "round_trip_efficiency_std", "1"
         ),

@@ -13,4 +13,4 @@ ESTIMATION = 1
 # One method estimates again, and does not go on from its old checkpoints.
 METHOD_VERSIONS = dict.fromkeys(METHODS, 1) | {"smoother": 5, "fukf": 2, "ukf": 2}
 # Health is worked out again from the stored evidence. No telemetry is read.
-HEALTH = 2
+HEALTH = 3

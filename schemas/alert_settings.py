@@ -22,6 +22,7 @@ ALERT_KINDS = (
     "fast_fade",
     "rising_resistance",
     "pack_drift",
+    "cell_spread",
     "current_sensor",
     "voltage_sensor",
     "temperature_sensor",
@@ -48,6 +49,9 @@ class AlertSettings(StrictModel):
     min_fade_per_month: float = Field(default=0.005, ge=0)
     resistance_rise: float = Field(default=0.25, gt=0)
     pack_soc_drift: float = Field(default=0.04, gt=0, lt=1)
+    string_soc_drift: float = Field(default=0.015, gt=0, lt=1)
+    rest_spread_v: float = Field(default=0.05, gt=0)
+    load_spread_v: float = Field(default=0.1, gt=0)
     pack_soh_drift: float = Field(default=0.05, gt=0, lt=1)
     leak_c_rate: float = Field(default=0.00025, gt=0)
     event_days: float = Field(default=7.0, gt=0)

@@ -38,13 +38,18 @@ class Columns(StrictModel):
     voltage: str | None = None
     temperature: str | None = None
     bms_soc: str | None = None
+    min_cell_voltage: str | None = None
+    max_cell_voltage: str | None = None
+    min_temperature: str | None = None
+    max_temperature: str | None = None
+    odometer: str | None = None
     state: str | None = None
     signal: str | None = None
     value: str | None = None
 
 
 class Units(StrictModel):
-    """Each quantity's unit, or the factor that turns it into s, A, W, V, °C or a fraction."""
+    """Each quantity's unit, or the factor that makes it s, A, W, V, °C, km or a fraction."""
 
     timestamp: Literal["s", "ms", "us", "ns", "excel", "matlab"] | None = None
     elapsed: Literal["s", "ms", "us", "min", "h", "d"] | PositiveFloat | None = None
@@ -53,6 +58,8 @@ class Units(StrictModel):
     voltage: Literal["V", "mV", "uV", "kV"] | PositiveFloat | None = None
     temperature: Literal["C", "K", "F"] | PositiveFloat | None = None
     bms_soc: Literal["fraction", "%"] | PositiveFloat | None = None
+    cell_voltage: Literal["V", "mV"] | PositiveFloat | None = None
+    odometer: Literal["km", "m", "mi"] | PositiveFloat | None = None
 
 
 class Missing(StrictModel):
@@ -63,6 +70,8 @@ class Missing(StrictModel):
     voltage: Codes = ()
     temperature: Codes = ()
     bms_soc: Codes = ()
+    cell_voltage: Codes = ()
+    odometer: Codes = ()
 
 
 class States(StrictModel):
@@ -172,6 +181,18 @@ class Mapping(StrictModel):
     def is_correction(self) -> bool:
         """Whether it holds only for some cells or a span of time, on top of the file's mapping."""
         return any(getattr(self, key) for key in _SCOPE)
+
+    def pack_of(self, cell_id: str) -> str | None:
+        """If this is the id of a cell of a wide table: its pack, or "" if the table names none."""
+        starts = [0, *(found.end() for found in re.finditer("-", cell_id))]
+        is_named = self.cell_id or self.cell_id_pattern or self.columns.cell_id
+        for glob in self.cell_voltages:
+            stem = re.sub(r"(?i)\s*(\(.*|\[m?v\]|/\s*m?v)$|\s+\*$", "", glob).lower()
+            for start in reversed(starts[1:] if is_named else starts):
+                pack = cell_id[: max(start - 1, 0)]
+                if fnmatchcase(cell_id[start:].lower(), stem) and self.cell_id in (None, pack):
+                    return pack
+        return None
 
     def matches(self, path: str) -> bool:
         """Whether a glob of `files` matches the path's end, starting at any folder."""

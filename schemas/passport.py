@@ -38,8 +38,8 @@ class Battery(StrictModel):
     cell_ids: list[str]
     cells_in_series: int
     cell_type: str
-    chemistry: str
-    rated_capacity_ah: float
+    chemistry: str | None = Field(description="Null for a type with only a rated energy.")
+    rated_capacity_ah: float | None
     category: Literal["electric_vehicle", "light_transport", "stationary_storage"] | None
 
 
@@ -52,11 +52,16 @@ class SelfDischarge(StrictModel):
 
 
 class StateOfHealth(StrictModel):
-    """Annex VII, part A. The first field is for electric vehicles, the next five for the rest."""
+    """Annex VII, part A. It also has what the Battery Pass data model asks of performance."""
 
     state_of_certified_energy: Figure = Field(description="usable_energy over certified_energy.")
     remaining_capacity: Figure = Field(description="In a discharge at reference_c_rate.")
     remaining_power_capability: Figure = Field(description="In a 10 s discharge at half charge.")
+    remaining_power_at_80: Figure = Field(description="The same at 80 % SOC.")
+    remaining_power_at_20: Figure = Field(description="The same at 20 % SOC.")
+    capacity_fade: Figure = Field(description="1 less the SOH; for a pack, of its lowest cell.")
+    resistance_increase: Figure = Field(description="Since the log began, as a share of then.")
+    state_of_charge: Figure = Field(description="At the end of the log.")
     remaining_round_trip_efficiency: Figure
     self_discharge_rate: Figure = Field(description="The newest of self_discharge_evolution.")
     self_discharge_evolution: list[SelfDischarge]

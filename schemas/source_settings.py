@@ -62,5 +62,10 @@ class SourceSettings(StrictModel):
         """The matching mappings that hold only for some cells or a span of time."""
         return tuple(own for own in self._matching(paths) if own.is_correction)
 
+    def string_of(self, cell_id: str) -> str | None:
+        """The series string of a wide table's cell. An unnamed one has its mapping's name."""
+        packs = ((name, own.pack_of(cell_id)) for name, own in self.mappings.items())
+        return next((pack or name for name, pack in packs if pack is not None), None)
+
     def _matching(self, paths: tuple[str, ...]) -> list[Mapping]:
         return [own for own in self.mappings.values() if any(map(own.matches, paths))]

@@ -1,5 +1,6 @@
 """What a valid row of telemetry is."""
 
+from collections.abc import Collection
 from datetime import UTC, datetime
 from functools import cache
 from typing import Any
@@ -18,7 +19,19 @@ DTYPES = pl.Schema(
         "bms_soc": pl.Float64(),
     }
 )
-OPTIONAL = ("temperature_c", "bms_soc")
+# These take no room where a log lacks them: a frame or a file has only those that it uses.
+EXTRA_RANGES = {
+    "power_w": (-1e8, 1e8),
+    "min_cell_voltage_v": (0.5, 5.0),
+    "max_cell_voltage_v": (0.5, 5.0),
+    # Sensors in vehicles read -40 °C when they have no reading.
+    "min_temperature_c": (-39.9, 150.0),
+    "max_temperature_c": (-39.9, 150.0),
+    "odometer_km": (1e-6, 5e6),
+}
+EXTRAS = tuple(EXTRA_RANGES)
+OPTIONAL = ("temperature_c", "bms_soc", *EXTRAS)
+ELECTRICAL = ("current_a", "voltage_v")  # A row with `power_w` may lack both.
 
 # What no battery passes, be it a coin cell or a storage container. A cell type narrows the voltage.
 RANGES: dict[str, tuple[Any, Any]] = {
@@ -27,20 +40,26 @@ RANGES: dict[str, tuple[Any, Any]] = {
     "voltage_v": (1e-6, 2000.0),
     "temperature_c": (-60.0, 150.0),
     "bms_soc": (0.0, 1.0),
+    **EXTRA_RANGES,
 }
 
 
+def telemetry_schema(columns: Collection[str] = ()) -> pa.DataFrameSchema:
+    """The pandera schema of telemetry, with those of the `EXTRAS` that are among `columns`."""
+    return _schema(tuple(name for name in EXTRAS if name in columns))
+
+
 @cache
-def telemetry_schema() -> pa.DataFrameSchema:
-    """The pandera schema of telemetry."""
+def _schema(extras: tuple[str, ...]) -> pa.DataFrameSchema:
+    nullable = OPTIONAL + ELECTRICAL * ("power_w" in extras)
     return pa.DataFrameSchema(
         {
             name: pa.Column(
-                dtype,
+                DTYPES.get(name, pl.Float64()),
                 pa.Check.in_range(*RANGES[name]) if name in RANGES else None,
-                nullable=name in OPTIONAL,
+                nullable=name in nullable,
             )
-            for name, dtype in DTYPES.items()
+            for name in (*DTYPES, *extras)
         },
         strict=True,
         name="telemetry",

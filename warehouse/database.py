@@ -254,11 +254,17 @@ def pending_migrations(connection: Connection) -> dict[str, str]:
 
 
 def migrate(connection: Connection) -> None:
-    """Bring the schema up to date, in one step."""
+    """Bring the schema up to date, in one step. A view that is replaced keeps its comments."""
     if pending := pending_migrations(connection):
         with transaction(connection):
             for name, text in pending.items():
+                comments = set(connection.execute(statement("view_comments")).fetchall())
                 connection.execute(text)
+                kept = dict(connection.execute(statement("view_comments")).fetchall())
+                for target, comment in comments:
+                    if comment and kept.get(target, "") is None:
+                        literal = duckdb.ConstantExpression(comment)
+                        connection.execute(f"COMMENT ON {target} IS {literal}")
                 connection.execute("INSERT INTO migrations VALUES (?, now())", [name])
 
 
@@ -285,7 +291,11 @@ def _add_lake_views(connection: Connection, lake: Store) -> None:
     )
     telemetry = connection.sql(statement("no_telemetry"))
     if files := catalog.telemetry_files():
-        telemetry = scan(connection, lake, files).select(*telemetry.columns)
+        rows = scan(connection, lake, files, by_name=True)
+        columns = (
+            f"{n if n in rows.columns else 'NULL::DOUBLE'} AS {n}" for n in telemetry.columns
+        )
+        telemetry = rows.select(", ".join(columns))
     connection.register("telemetry", telemetry)
 
     quarantine = connection.sql(statement("no_quarantine"))

@@ -59,6 +59,7 @@ def _clear_redone_days(connection: Connection, evidence: Relation | None) -> Non
             connection.unregister("renewed")
         elif column := (schema.metadata or {}).get("dated_by"):
             own_method = "own.method = redone.method" if "method" in schema.columns else "true"
+            own_method = "redone.method = 'smoother'" if table == "cell_differences" else own_method
             kind = "DATE" if schema.columns[column].dtype.type == pl.Date else "TIMESTAMPTZ"
             names = {"table": table, "column": column, "own_method": own_method, "kind": kind}
             connection.execute(statement("clear_redone_days").format(**names))
@@ -84,12 +85,16 @@ def describe_cells(project: Project, catalog: Catalog) -> pl.DataFrame:
         )
         .sort("cell_id")
     )
-    shared = {"chemistry", "rated_capacity_ah", "series"}
-    types = {name: own.model_dump(include=shared) for name, own in settings.cell_types.items()}
+    types = {
+        name: {"series": own.series}
+        | (own.model_dump(include={"chemistry", "rated_capacity_ah"}) if own.has_data_sheet else {})
+        for name, own in settings.cell_types.items()
+    }
     rows = extents.to_dicts()
     for row in rows:
         own, name = info.get(row["cell_id"]), settings.type_of(row["cell_id"])
-        row["pack_id"], row["cell_type"] = own and own.pack_id, name
+        row["pack_id"] = (own and own.pack_id) or settings.string_of(row["cell_id"])
+        row["cell_type"] = name
         row["tags"] = [{"key": k, "value": v} for k, v in (own.tags if own else {}).items()]
         if name is not None:
             row |= types[name]

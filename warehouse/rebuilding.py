@@ -128,6 +128,8 @@ def purge(project: Project, cell_ids: list[str], lake_id: str) -> None:
             table = f"{identifier(schema)}.{identifier(name)}"
             query = f"DELETE FROM {table} WHERE list_contains(?, {identifier(column)}::VARCHAR)"
             connection.execute(query, [cell_ids])
+        for name in ("alerts", "alert_log"):
+            connection.execute(f"DELETE FROM {name} WHERE list_has_any(cell_ids, ?)", [cell_ids])
         erased = {
             name for (name,) in connection.execute("SELECT source FROM deliveries").fetchall()
         }

@@ -34,8 +34,16 @@ _COUNTED = int(np.searchsorted(LOSSES, 0.05))
 
 
 @np.errstate(divide="ignore", invalid="ignore", over="ignore")
-def forecast(cells: Histories, long_enough: Flags, too_short: str) -> Outlook:
-    """A cell's own pace needs a history that is `long_enough`. `too_short` says so to the user."""
+def forecast(
+    cells: Histories,
+    long_enough: Flags,
+    too_short: str,
+    by_life: tuple[Floats, Floats] | None = None,
+) -> Outlook:
+    """A cell's own pace needs a history that is `long_enough`. `too_short` says so to the user.
+
+    `by_life` is what `lives.waits` gave. It serves the cells that show no pace.
+    """
     clock = learn_clock(cells)
     age, rate = clock.ages(cells), clock.rates(cells)
     pace = fit_pace(age, cells.level, cells.weight, cells.own_std)
@@ -57,6 +65,11 @@ def forecast(cells: Histories, long_enough: Flags, too_short: str) -> Outlook:
     variance += (TYPE_SCATTER**2 * (1 - trust))[:, None]
 
     known = has_pace | ((support >= LEAST_SIBLINGS) & ~_too_slow(pace, log_age))
+    log_days = np.maximum.accumulate(log_age, axis=1) - np.log(rate)[:, None]
+    spread = np.sqrt(variance + LEAST_SPREAD**2)
+    if by_life is not None:
+        log_days, spread = np.where(known[:, None], (log_days, spread), by_life)
+        known |= np.isfinite(by_life[0][:, 0])
     reasons = {
         "no day's data has measured the capacity": np.isnan(cells.level_now),
         too_short: ~known & ~long_enough,
@@ -64,8 +77,6 @@ def forecast(cells: Histories, long_enough: Flags, too_short: str) -> Outlook:
     }
     reason = np.select(list(reasons.values()), list(reasons), "").astype(object)
     blank = np.where(reason == "", 0.0, np.nan)[:, None]
-    log_days = np.maximum.accumulate(log_age, axis=1) - np.log(rate)[:, None]
-    spread = np.sqrt(variance + LEAST_SPREAD**2)
     return Outlook(
         cells.level_now, cells.level_std, log_days + blank, spread + blank, support, reason
     )

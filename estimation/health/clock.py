@@ -34,13 +34,15 @@ def advance_clock(spec: CellSpec, by: Parameters, cells: np.ndarray, today: Days
     before = np.nan_to_num(cells["age_days"]) / logged_days
     totals = cells["calendar"] + added[0], cells["cycles"] + added[1]
     now = [(1 + before) * total for total in totals]
-    cells["expected"] += _fade(spec, by, *now) - _fade(spec, by, *np.subtract(now, added))
-    cells["expected_before"] = _fade(spec, by, before * totals[0], before * totals[1])
+    cells["expected"] += expected_fade(spec, by, *now) - expected_fade(
+        spec, by, *np.subtract(now, added)
+    )
+    cells["expected_before"] = expected_fade(spec, by, before * totals[0], before * totals[1])
     cells["calendar"], cells["cycles"], cells["day"] = *totals, today.day
     return cycles
 
 
-def _fade(spec: CellSpec, by: Parameters, days: Floats, cycles: Floats) -> Floats:
+def expected_fade(spec: CellSpec, by: Parameters, days: Floats, cycles: Floats) -> Floats:
     calendar = days / (365.25 * (spec.calendar_life_years or by.calendar_life_years))
     cycled = cycles / (spec.cycle_life or by.cycle_life)
     return FADE_AT_END * (np.abs(calendar) ** CALENDAR_POWER + np.abs(cycled) ** CYCLE_POWER)

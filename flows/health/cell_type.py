@@ -41,7 +41,10 @@ STD_PER_DAY = 0.0003  # Added for each day between a test and the telemetry that
 
 @dataclass(frozen=True)
 class TypeEvidence:
-    """`members` are the type's cells that have evidence, and `given` all reference tests."""
+    """`members` are the type's cells that have evidence, and `given` all reference tests.
+
+    `limit_a` is the highest current that a cell may be discharged at.
+    """
 
     connection: Connection
     name: str
@@ -50,6 +53,7 @@ class TypeEvidence:
     model_json: str
     members: pl.DataFrame
     given: pl.DataFrame
+    limit_a: float
 
     @cached_property
     def model(self) -> CellModel:
@@ -181,10 +185,9 @@ def cell_types(connection: Connection, project: Project) -> Iterator[TypeEvidenc
         bound = {"cell_type": name, "method": METHOD}
         members = connection.sql(statement("health_cells"), params=bound).pl()
         if len(members) and name in project.settings.cell_types:
-            spec = spec_of(project.settings.cell_types[name])
-            own = TypeEvidence(
-                connection, name, spec, model["model_id"], model["model_json"], members, given
-            )
+            cell_type = project.settings.cell_types[name]
+            learnt = (spec_of(cell_type), model["model_id"], model["model_json"])
+            own = TypeEvidence(connection, name, *learnt, members, given, cell_type.max_discharge_a)
             if len(own.sample):  # The first release wrote no evidence.
                 yield own
 
@@ -195,7 +198,7 @@ def as_days(rows: pl.DataFrame) -> Days:
         rows["cell_id"].rle_id().to_numpy().astype(int),
         rows["date"].cast(pl.Int64).to_numpy(),
         read_evidence(rows["record"].to_list()),
-        rows["reference"].to_numpy(),
+        (rows["reference"] - rows["capacity_apart"].log1p()).to_numpy(),
         rows["reference_std"].to_numpy(),
         rows["service_date"].cast(pl.Int32).cast(float).to_numpy(),
     )

@@ -8,6 +8,7 @@ from fleetgauge.estimation.health.changes import FAULT_DAYS, sensor_gain
 from fleetgauge.estimation.health.days import Days
 from fleetgauge.estimation.health.figures import usable_capacity
 from fleetgauge.estimation.health.tracking import Track
+from fleetgauge.estimation.power import Pulses
 from fleetgauge.estimation.sensors import ADVICE, FAULTS
 from fleetgauge.estimation.telemetry import Floats
 from fleetgauge.flows.health.cell_type import TypeEvidence, slow_curves
@@ -28,6 +29,29 @@ VOLTAGE_LEAP = (
 # Degradation modes count from a curve that has at least this share of a young cell's capacity.
 YOUNG_SHARE = 0.95
 _MODES_AT_ONCE = 1000
+
+
+def own_figures(
+    own: TypeEvidence, rows: pl.DataFrame, columns: dict[str, np.ndarray]
+) -> dict[str, np.ndarray]:
+    """The model's figures, with each cell's difference from its string and its limit of current."""
+    size, size_std = 1 + rows["capacity_apart"].to_numpy(), rows["capacity_apart_std"].to_numpy()
+    columns = columns | {"soh": columns["soh"] * size}
+    for name, unit in (("capacity", "ah"), ("usable_capacity", "ah"), ("usable_energy", "wh")):
+        value, std = columns[f"{name}_{unit}"], columns[f"{name}_std_{unit}"]
+        columns[f"{name}_{unit}"] = value * size
+        columns[f"{name}_std_{unit}"] = np.hypot(std * size, value * size_std)
+    added_ohm, mean_ohm = rows["resistance_apart_ohm"].to_numpy(), columns["resistance_ohm"]
+    added_ohm = np.maximum(added_ohm, -mean_ohm / 2)
+    pulses = Pulses(float(own.model.ocv(0.5)), own.spec.min_voltage_v)
+    ohms = pulses.ohms(columns["power_w"]) + np.nan_to_num(added_ohm)
+    power_w = pulses._replace(limit_a=own.limit_a).power_w(ohms)
+    power_std_w = power_w * columns["power_std_w"] / np.maximum(columns["power_w"], 1e-9)
+    return columns | {
+        "resistance_ohm": mean_ohm + added_ohm,
+        "power_w": power_w,
+        "power_std_w": power_std_w,
+    }
 
 
 def soh_rows(rows: pl.DataFrame, columns: dict[str, np.ndarray]) -> pl.DataFrame:

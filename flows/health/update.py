@@ -118,7 +118,7 @@ def _update(own: TypeEvidence, wanted: pl.DataFrame, run_id: str) -> list[str]:
 
     days = as_days(rows)
     done = track(own.ageing, cells, days)
-    columns = figures(own.ageing, days, done)
+    columns = made.own_figures(own, rows, figures(own.ageing, days, done))
     last = np.flatnonzero(np.diff(days.cell, append=-1))
     texts = explanations(own.ageing, days, done, columns, last)
     states = made.state_rows(

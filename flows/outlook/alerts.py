@@ -15,7 +15,8 @@ from fleetgauge.warehouse.project import Project
 def update_alerts(connection: Connection, settings: AlertSettings, run_id: str) -> list[str]:
     """Replace `alerts`, and record the changes in `alert_log`."""
     run(connection, "trend", method=settings.method)
-    alerts = run(connection, "alerts", **settings.model_dump())
+    findings = run(connection, "alerts", **settings.model_dump())
+    alerts = run(connection, "shared_alerts", findings=findings, safety=list(SAFETY_KINDS))
     replace(connection, "alerts", [alerts], run_id)
     new = run(connection, "alert_log")
     append(connection, "alert_log", new)
@@ -28,8 +29,9 @@ def open_alerts(alerts: pl.DataFrame, new_count: int) -> list[str]:
         return []
     unsafe = alerts["kind"].is_in(SAFETY_KINDS).sum()
     danger = f", {counted(int(unsafe), 'sign')} of danger" if unsafe else ""
+    cells = alerts["cell_ids"].explode().n_unique()
     return [
-        f"{counted(len(alerts), 'alert')} on {counted(alerts['cell_id'].n_unique(), 'cell')} "
+        f"{counted(len(alerts), 'alert')} on {counted(cells, 'cell')} "
         f"({new_count:,} new{danger}); see `alerts` or `fleetgauge report`."
     ]
 
@@ -37,11 +39,11 @@ def open_alerts(alerts: pl.DataFrame, new_count: int) -> list[str]:
 def acknowledge(
     project: Project, cell_ids: Sequence[str], kind: str | None, note: str | None
 ) -> list[tuple[str, str]]:
-    """Mark these cells' open alerts as seen, and give the cell and kind of each."""
+    """Mark the open alerts of these cells, packs or types as seen. Gives each id and kind."""
     if kind is not None and kind not in ALERT_KINDS:
         raise UsageError(f"no alert is {kind!r}; choose from {', '.join(ALERT_KINDS)}")
     with project.exclusive(), writing(project) as connection:
         marked = run(connection, "acknowledge", cell_ids=list(cell_ids), kind=kind, note=note)
     if marked.is_empty():
         raise FleetgaugeError("no open alert matches; the table `alerts` lists them")
-    return sorted(marked.rows())
+    return sorted(marked.explode("cell_id").rows())

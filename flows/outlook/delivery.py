@@ -125,7 +125,7 @@ def _is_webhook(address: str) -> bool:
 def _send(project: Project, address: str, alerts: Sequence[Alert]) -> None:
     name = project.directory.name
     title = f"fleetgauge {name}: {counted(len(alerts), 'new alert') if alerts else 'a test'}"
-    lines = [f"{a['cell_id']}, {a['kind']}: {a['message']}" for a in alerts[:LINES_PER_MESSAGE]]
+    lines = [f"{a['subject']}, {a['kind']}: {a['message']}" for a in alerts[:LINES_PER_MESSAGE]]
     if len(alerts) > len(lines):
         lines.append(f"And {len(alerts) - len(lines):,} more; see the table `alerts`.")
     body = "\n".join(lines) or "New alerts will arrive here."

@@ -1,16 +1,19 @@
 """Fill `soh_forecast`, `soh_outlook` and `replacements`."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import numpy as np
 import polars as pl
 
+from fleetgauge.estimation.forecast.lives import Lives, waits
 from fleetgauge.estimation.forecast.model import forecast
 from fleetgauge.estimation.forecast.outlook import HORIZON_DAYS, INTERVAL_SIGMAS, Outlook
 from fleetgauge.estimation.forecast.pace import Histories
-from fleetgauge.estimation.telemetry import Floats, Integers
+from fleetgauge.estimation.telemetry import CellSpec, Floats, Integers
+from fleetgauge.flows.cell_data import spec_of
 from fleetgauge.schemas.alert_settings import AlertSettings, Basis
+from fleetgauge.schemas.settings import Settings
 from fleetgauge.warehouse.database import Connection
 from fleetgauge.warehouse.outlook import replace, run
 
@@ -37,8 +40,9 @@ class TypeForecast:
 class Forecaster:
     """Forecasts each cell type once for each method and basis that is asked for."""
 
-    def __init__(self, connection: Connection, settings: AlertSettings) -> None:
-        self._connection, self.settings = connection, settings
+    def __init__(self, connection: Connection, settings: Settings) -> None:
+        self._connection, self.settings = connection, settings.alerts
+        self._specs = {name: spec_of(own) for name, own in settings.cell_types.items()}
         groups = connection.table("latest").select("method", "cell_type").distinct().fetchall()
         self._groups = sorted(groups)
         self._made: dict[tuple[str, str, Basis], TypeForecast] = {}
@@ -54,10 +58,14 @@ class Forecaster:
         chosen = {"method": method, "cell_type": cell_type, "usable": basis == "usable_capacity"}
         cells = run(self._connection, "forecast_cells", **chosen)
         periods = run(self._connection, "forecast_periods", **chosen)
-        return TypeForecast(cells, forecast_type(cells, periods, self.settings))
+        return TypeForecast(
+            cells, forecast_type(cells, periods, self._specs[cell_type], self.settings)
+        )
 
 
-def forecast_type(cells: pl.DataFrame, periods: pl.DataFrame, settings: AlertSettings) -> Outlook:
+def forecast_type(
+    cells: pl.DataFrame, periods: pl.DataFrame, spec: CellSpec, settings: AlertSettings
+) -> Outlook:
     """The outlook from the results of `forecast_cells.sql` and `forecast_periods.sql`."""
     cycles = pl.col("cycles")
     measured = periods.with_columns(cycles.cum_sum().over("place") - cycles / 2).filter(
@@ -74,12 +82,15 @@ def forecast_type(cells: pl.DataFrame, periods: pl.DataFrame, settings: AlertSet
 
     weight = table("measured_days") * (columns < counts)
     own_std = (weight * table("own_std")).sum(axis=1) / np.maximum(weight.sum(axis=1), 1)
+    lives = Lives(*(cells[field.name].cast(float).to_numpy() for field in fields(Lives)))
+    by_life = waits(lives, spec, settings.min_history_days)
+    has_level = cells["informed"].to_numpy() | np.isfinite(by_life[0][:, 0])
     histories = Histories(
         table("day"),
         table("cycles"),
         table("level"),
         weight,
-        cells["level_now"].to_numpy(),
+        np.where(has_level, cells["level_now"].cast(float).to_numpy(), np.nan),
         cells["level_std"].to_numpy(),
         np.maximum(own_std, LEAST_OWN_STD),
     )
@@ -89,9 +100,9 @@ def forecast_type(cells: pl.DataFrame, periods: pl.DataFrame, settings: AlertSet
     )
     too_short = (
         f"under {settings.min_history_days:g} days and {settings.min_history_cycles:g} cycles "
-        "of history, and too few older siblings"
+        "of history, too few older siblings, and no in_service_date"
     )
-    return forecast(histories, (days >= settings.min_history_days) | cycled, too_short)
+    return forecast(histories, (days >= settings.min_history_days) | cycled, too_short, by_life)
 
 
 def update_forecasts(connection: Connection, forecaster: Forecaster, run_id: str) -> None:
@@ -151,12 +162,12 @@ def _replacements(own: TypeForecast, floor: float, month: np.datetime64) -> pl.D
     """A cell with no forecast counts by its chance of being at the end of its life already."""
     edges = (month - month.astype(int) % 3 + 3 * np.arange(QUARTERS + 1)).astype("M8[D]")
     known = own.outlook.reason == ""
-    waits = edges[1:].astype(float) - own.day[known, None]
+    ahead = edges[1:].astype(float) - own.day[known, None]
     due = np.nan_to_num(own.outlook.under_now(floor))
 
     def cumulative(shared: float) -> Floats:
         now = np.nan_to_num(own.outlook.under_now(floor, shared))
-        later = own.outlook[known].under_within(floor, waits, shared)
+        later = own.outlook[known].under_within(floor, ahead, shared)
         chances = np.maximum.accumulate(np.maximum(later, now[known, None]), axis=1)
         return chances.sum(axis=0) + now[~known].sum()
 

@@ -38,14 +38,14 @@ def _conclude(connection: Connection, project: Project, run_id: str) -> list[str
     with transaction(connection):
         run(connection, "latest")
         inputs = ("latest", "fleet_time", "cells", "progress", "sensor_faults")
-        if not inputs_changed(connection, "outlook", inputs, settings.model_dump_json()):
+        if not inputs_changed(connection, "outlook", inputs, repr(settings)):
             return open_alerts(connection.table("alerts").pl(), 0)
         run(connection, "stale_history")
         append(connection, "health_history", run(connection, "history"), run_id)
         append(connection, "self_discharge", run(connection, "self_discharge"), run_id)
         run(connection, "packs")
         update_energy(connection, settings, run_id)
-        forecaster = Forecaster(connection, settings.alerts)
+        forecaster = Forecaster(connection, settings)
         update_forecasts(connection, forecaster, run_id)
         notes = update_warranties(connection, forecaster, settings.warranties, run_id)
         return update_alerts(connection, settings.alerts, run_id) + notes

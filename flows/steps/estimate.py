@@ -11,11 +11,15 @@ import polars as pl
 from fleetgauge.errors import FleetgaugeError
 from fleetgauge.estimation.pipeline import TypeModel, estimate_cell
 from fleetgauge.estimation.results import OcvCurve
-from fleetgauge.flows.cell_data import as_log, spec_of
+from fleetgauge.estimation.strings import DELTA, new_deltas
+from fleetgauge.estimation.telemetry import Floats
+from fleetgauge.flows.cell_data import NO_VOLTAGE, as_extras, as_log, spec_of
 from fleetgauge.flows.explain import explain
 from fleetgauge.flows.steps.batches import runs_of
 from fleetgauge.flows.steps.health_rows import add_health_rows
+from fleetgauge.flows.steps.metered_rows import MODEL_ID, add_metered_rows
 from fleetgauge.flows.steps.result_rows import EstimatedDays, ResultRows
+from fleetgauge.flows.steps.string_rows import add_member_rows, read_string_days
 from fleetgauge.flows.steps.track_rows import add_track_rows
 from fleetgauge.flows.steps.usage_rows import add_usage_rows
 from fleetgauge.flows.summary import Failure
@@ -34,7 +38,10 @@ STAGED_ROWS = 500_000
 
 @dataclass(frozen=True)
 class CellJob:
-    """A cell to estimate, from the checkpoint `state` of `resume_day` or else from its start."""
+    """A cell to estimate, from the checkpoint `state` of `resume_day` or else from its start.
+
+    A series string is one job, under the first of its `members`, which holds its checkpoints.
+    """
 
     cell_id: str
     cell_type: str
@@ -43,11 +50,16 @@ class CellJob:
     resume_day: int | None = None
     state: bytes | None = None
     resumed_run_id: str | None = None
+    members: tuple[str, ...] = ()
+
+    @property
+    def cell_ids(self) -> tuple[str, ...]:
+        return self.members or (self.cell_id,)
 
 
 @dataclass(frozen=True)
 class BatchJob:
-    """Cells to estimate, their cell-days in the same order, and each type's model_id and JSON."""
+    """Cells to estimate, their cell-days by `job` and day, and each type's model_id and JSON."""
 
     lake: Store
     lake_version: int
@@ -94,7 +106,7 @@ def _estimate(job: BatchJob, *, check_each: bool) -> BatchOutcome:
         for chunk in reader.chunks[cell.cell_id]:
             try:
                 own = ResultRows()
-                after = _estimate_chunk(job, cell, at, reader.days(chunk), labels, own)
+                after = _estimate_chunk(job, cell, at, reader.days(cell, chunk), labels, own)
                 if check_each:
                     own.frames()
             except Exception as error:  # One cell's failure must not stop the others.
@@ -110,15 +122,16 @@ def _estimate(job: BatchJob, *, check_each: bool) -> BatchOutcome:
         if failure and at.last_day == cell.resume_day:
             continue
         any_done = True
-        outcome.cells += failure is None
-        if at.curve is not None:
-            rows.add_curve(labels | {"date": at.last_day}, at.curve)
+        outcome.cells += len(cell.cell_ids) * (failure is None)
         progress = {
             "first_date": None if cell.resume_day is None else cell.resume_day + 1,
             "last_date": at.last_day,
             "lake_version": job.lake_version,
         }
-        rows.add_row("progress", vars(cell) | labels | progress)
+        for own_labels in (labels | {"cell_id": cell_id} for cell_id in cell.cell_ids):
+            if at.curve is not None:
+                rows.add_curve(own_labels | {"date": at.last_day}, at.curve)
+            rows.add_row("progress", vars(cell) | own_labels | progress)
     if any_done:
         batch.add(**rows.frames()).seal()
     return outcome
@@ -132,9 +145,41 @@ def _estimate_chunk(
     labels: dict,
     rows: ResultRows,
 ) -> _Position:
+    cell_type, curve = job.settings.cell_types[cell.cell_type], None
+    state = None if at.state is None else np.frombuffer(at.state, "<f8").copy()
+    if labels["model_id"] == MODEL_ID:
+        states = add_metered_rows(rows, days, cell_type, labels, state, job.settings.soc_interval_s)
+    elif cell.members:
+        deltas, mean_rows = new_deltas(len(cell.members)), ResultRows()
+        if state is not None:
+            state, carried = np.split(state, [-deltas.nbytes // 8])
+            deltas = carried.view(DELTA)
+        mean = _add_estimate(job, cell, state, days, labels, mean_rows)
+        after = add_member_rows(rows, mean_rows, mean, days, cell.members, deltas)
+        states = {day: np.r_[own, after[day]] for day, own in mean.estimate.checkpoints.items()}
+        curve = mean.estimate.curve
+    else:
+        estimate = _add_estimate(job, cell, state, days, labels, rows).estimate
+        states, curve = estimate.checkpoints, estimate.curve
+    stored = {day: own.astype("<f8").tobytes() for day, own in states.items()}
+    for day, own in stored.items():
+        rows.add_row("checkpoints", labels | {"date": day, "state": own})
+    return _Position(max(stored), stored[max(stored)], curve)
+
+
+def _add_estimate(
+    job: BatchJob,
+    cell: CellJob,
+    state: Floats | None,
+    days: list[dict[str, Array]],
+    labels: dict,
+    rows: ResultRows,
+) -> EstimatedDays:
     cell_type = job.settings.cell_types[cell.cell_type]
     spec, model = spec_of(cell_type), _parsed(job.models[cell.cell_type][1])
     time_us, log = as_log(days, cell_type.series)
+    if not len(log):
+        raise FleetgaugeError(NO_VOLTAGE)
     estimate = estimate_cell(
         log,
         spec,
@@ -142,17 +187,18 @@ def _estimate_chunk(
         method=job.method,
         settings=job.settings.methods.get(job.method),
         soc_interval_s=job.settings.soc_interval_s,
-        initial_soc=cell.initial_soc if at.state is None else None,
-        state=None if at.state is None else np.frombuffer(at.state, "<f8").copy(),
+        initial_soc=cell.initial_soc if state is None else None,
+        state=state,
         alone=False,
     )
-    chunk = EstimatedDays(time_us, log, cell_type, model, estimate, labels)
+    extras = as_extras(days)
+    if cell.members:  # Each of a wide table's columns may be a module of several cells.
+        for name in ("min_cell_voltage_v", "max_cell_voltage_v"):
+            extras[name] /= cell_type.series
+    chunk = EstimatedDays(time_us, log, cell_type, model, estimate, labels, extras)
     for add_rows in (add_track_rows, add_usage_rows, add_health_rows):
         add_rows(rows, chunk)
-    states = {day: own.astype("<f8").tobytes() for day, own in estimate.checkpoints.items()}
-    for day, state in states.items():
-        rows.add_row("checkpoints", labels | {"date": day, "state": state})
-    return _Position(max(states), states[max(states)], estimate.curve)
+    return chunk
 
 
 _parsed = lru_cache(maxsize=16)(TypeModel.from_json)
@@ -167,19 +213,27 @@ class _Reader:
     def __init__(self, job: BatchJob) -> None:
         self._job, self._lengths = job, job.cell_days["row_count"].to_list()
         self.chunks: dict[str, list[range]] = {cell.cell_id: [] for cell in job.cells}
-        for cell_id, own in groupby(enumerate(job.cell_days["cell_id"]), lambda entry: entry[1]):
-            indices = [index for index, _ in own]
-            days = runs_of(indices, (self._lengths[index] for index in indices), CHUNK_ROWS)
-            self.chunks[cell_id] = [range(run[0], run[-1] + 1) for run in days]
-        every = [chunk for own in self.chunks.values() for chunk in own]
-        loads = runs_of(every, map(self.row_count, every), CHUNK_ROWS)
-        self._load_of = {c: range(load[0].start, load[-1].stop) for load in loads for c in load}
+        keys = job.cell_days["job", "day"].rows()
+        for cell_id, own in groupby(range(len(keys)), lambda index: keys[index][0]):
+            each = (list(day) for _, day in groupby(own, keys.__getitem__))
+            days = [range(day[0], day[-1] + 1) for day in each]
+            runs = runs_of(days, map(self.row_count, days), CHUNK_ROWS)
+            self.chunks[cell_id] = [range(run[0].start, run[-1].stop) for run in runs]
+        # A string is read by itself, so it must not lie within another load.
+        alone = groupby(job.cells, lambda cell: bool(cell.members))
+        self._load_of = {}
+        for every in ([c for o in own for c in self.chunks[o.cell_id]] for _, own in alone):
+            for load in runs_of(every, map(self.row_count, every), CHUNK_ROWS):
+                self._load_of |= dict.fromkeys(load, range(load[0].start, load[-1].stop))
         self._loaded, self._days = range(0), list[dict[str, Array]]()
 
     def row_count(self, chunk: range) -> int:
         return sum(self._lengths[chunk.start : chunk.stop])
 
-    def days(self, chunk: range) -> list[dict[str, Array]]:
+    def days(self, cell: CellJob, chunk: range) -> list[dict[str, Array]]:
+        if cell.members:
+            cell_days = self._job.cell_days[chunk.start : chunk.stop]
+            return read_string_days(self._job.lake, cell_days, cell.members)
         if chunk.start not in self._loaded:
             try:
                 self._load(self._load_of[chunk])

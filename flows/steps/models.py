@@ -11,7 +11,7 @@ from fleetgauge.errors import FleetgaugeError
 from fleetgauge.estimation.pipeline import learn_type
 from fleetgauge.estimation.telemetry import Telemetry
 from fleetgauge.flows import versions
-from fleetgauge.flows.cell_data import is_match, read_log, spec_of, within
+from fleetgauge.flows.cell_data import is_match, read_log, spec_of, strings_among, within
 from fleetgauge.flows.explain import explain
 from fleetgauge.flows.requests import Backfill, microseconds
 from fleetgauge.flows.run import Run, digest
@@ -168,6 +168,10 @@ def _training_months(
         for cell_id in months["cell_id"].unique().sort()
         if is_match(cell_id, request.cells) and project.settings.type_of(cell_id) == name
     ]
+    # The cells of a string share one current, so one of them teaches as much as all.
+    strings = strings_among(cell_ids, project.settings)
+    middles = {own[len(own) // 2] for own in strings.values()}
+    cell_ids = [cell_id for cell_id in cell_ids if cell_id in middles or cell_id not in strings]
     count = min(len(cell_ids), MAX_CELLS)
     chosen = [cell_ids[(2 * index + 1) * len(cell_ids) // (2 * count)] for index in range(count)]
     months = months.filter(pl.col("cell_id").is_in(chosen)).sort("cell_id", "month")

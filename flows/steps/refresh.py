@@ -3,15 +3,18 @@
 from dataclasses import replace
 from itertools import accumulate
 
+import numpy as np
 import polars as pl
 
+from fleetgauge.estimation.smoother import SMOOTHER
 from fleetgauge.flows import versions
-from fleetgauge.flows.cell_data import NO_TYPE, matching
+from fleetgauge.flows.cell_data import NO_TYPE, matching, strings_among
 from fleetgauge.flows.requests import Ingest, Refresh
 from fleetgauge.flows.run import Run, digest
 from fleetgauge.flows.steps.batches import batched
 from fleetgauge.flows.steps.estimate import BatchJob, CellJob, estimate_batch
 from fleetgauge.flows.steps.ingest import ingest
+from fleetgauge.flows.steps.metered_rows import MODEL_ID
 from fleetgauge.flows.steps.models import current_models
 from fleetgauge.flows.summary import Failure, counted
 from fleetgauge.schemas.cell_type import LIFE_KEYS
@@ -19,11 +22,13 @@ from fleetgauge.warehouse import bookkeeping
 from fleetgauge.warehouse.database import Connection
 from fleetgauge.warehouse.lake.catalog import Catalog
 from fleetgauge.warehouse.lake.parts import MONTH
+from fleetgauge.warehouse.lake.reading import read_cell_days
 from fleetgauge.warehouse.lake.rows import MICROSECONDS_PER_DAY
 from fleetgauge.warehouse.staging import Batch
 
 # Work is reckoned in rows. A day has a fixed cost of about this many.
 DAY_COST = 20_000
+MEMBER_SHARE = 0.08  # What each further cell of a series string adds.
 LEAST_BATCH, MOST_BATCH = 2e6, 20e6
 # Less than this is estimated sooner than worker processes start.
 PROCESSES_FROM = 12e6
@@ -40,12 +45,18 @@ def refresh(run: Run, request: Refresh) -> None:
     present = set(catalog.cell_months()["cell_id"].unique())
     if not present and (summary.failures or len(catalog.summary("changes"))):
         return  # No source could be read, or all rows were withdrawn.
-    cell_ids = matching(sorted(present.union(catalog.expired["cell_id"])), request.cells)
+    known = sorted(present.union(catalog.expired["cell_id"]))
+    strings = strings_among(known, settings) if request.method == SMOOTHER.name else {}
+    cell_ids = matching(known, request.cells)
+    cell_ids = sorted({member for own in cell_ids for member in strings.get(own, [own])})
     with run.books() as connection:
         stored = bookkeeping.latest_models(connection)
     types = {cell_id: settings.type_of(cell_id) for cell_id in cell_ids}
     names = sorted({name for cell_id, name in types.items() if name and cell_id in present})
-    models = current_models(run, catalog, names, stored)
+    metered = [name for name in names if _is_metered(run, catalog, name, types)]
+    models = current_models(run, catalog, [own for own in names if own not in metered], stored)
+    if request.method == SMOOTHER.name:
+        models |= {name: {"model_id": MODEL_ID, "model_json": ""} for name in metered}
     for cell_id, name in types.items():
         if name not in models and cell_id in present:
             cause = "its cell type has no usable model" if name else NO_TYPE
@@ -57,13 +68,20 @@ def refresh(run: Run, request: Refresh) -> None:
             (versions.ESTIMATION, versions.METHOD_VERSIONS[request.method]),
             settings.cell_types[name].model_dump(exclude={"cells", "ocv_table", *LIFE_KEYS}),
             (settings.soc_interval_s, settings.methods.get(request.method, {})),
+            *[settings.cell_types[name].rated_energy_wh] * (name in metered),
         )
         for name, model in models.items()
     }
     cells = [
         CellJob(cell_id, name, fingerprints[name], request.initial_soc)
         for cell_id, name in types.items()
-        if name is not None and name in models
+        if name is not None and name in models and strings.get(cell_id, [cell_id])[0] == cell_id
+    ]
+    cells = [
+        replace(cell, members=own, fingerprint=digest(cell.fingerprint, own))
+        if (own := strings.get(cell.cell_id))
+        else cell
+        for cell in cells
     ]
     with run.stage("estimate"):
         with run.books() as connection:
@@ -75,8 +93,26 @@ def refresh(run: Run, request: Refresh) -> None:
                 return own.version, jobs, _cell_days(own, jobs)
 
             lake_version, jobs, cell_days = catalog.consistently(planned)
-        summary.cells_unchanged = len(cells) - len(jobs)
+        summary.cells_unchanged = len(_first_of(cells)) - len(_first_of(jobs))
         _estimate(run, lake_version, request.method, models, jobs, cell_days)
+
+
+def _is_metered(run: Run, catalog: Catalog, name: str, types: dict[str, str | None]) -> bool:
+    """Whether a type is estimated from power and SOC: it has no data sheet, or logs no voltage."""
+    cell_type = run.project.settings.cell_types[name]
+    if cell_type.rated_energy_wh is None or not cell_type.has_data_sheet:
+        return not cell_type.has_data_sheet
+    is_own = pl.col("cell_id").is_in([cell_id for cell_id, own in types.items() if own == name])
+    newest = catalog.consistently(
+        lambda own: own.filled_days(own.cell_months().filter(is_own).sort("last_us").tail(1))
+    )
+    (day,) = read_cell_days(run.project.lake, newest.tail(1), ["voltage_v"])
+    return bool(np.isnan(day["voltage_v"]).all())
+
+
+def _first_of(jobs: list[CellJob]) -> dict[str, str]:
+    """Each cell of these jobs, with the cell whose job it is in."""
+    return {cell_id: job.cell_id for job in jobs for cell_id in job.cell_ids}
 
 
 def _waiting(
@@ -116,9 +152,13 @@ def _jobs(
     since its old checkpoints belong to another model or version.
     """
     earlier = {row["cell_id"]: row for row in progress.iter_rows(named=True)}
-    changed = _first_changed_days(catalog, progress)
+    first, changed = _first_of(cells), dict[str, int]()
+    for cell_id, day in _first_changed_days(catalog, progress).items():
+        key = first.get(cell_id, cell_id)
+        changed[key] = min(changed.get(key, day), day)
     # Nothing is estimated again up to a cell's last expired day, so those results stay.
-    expired = dict(catalog.expired.select("cell_id", "last_day").rows())
+    ends = catalog.expired.sort("last_day").select("cell_id", "last_day").rows()
+    expired = {first.get(cell_id, cell_id): day for cell_id, day in ends}
     jobs, wanted = [], []
     for cell in (replace(cell, resume_day=expired.get(cell.cell_id)) for cell in cells):
         row = earlier.get(cell.cell_id)
@@ -171,9 +211,11 @@ def _first_changed_days(catalog: Catalog, progress: pl.DataFrame) -> dict[str, i
 
 def _cell_days(catalog: Catalog, jobs: list[CellJob]) -> pl.DataFrame:
     """The cell-days that the jobs estimate."""
-    starts = [(job.cell_id, job.resume_day) for job in jobs]
+    starts = [(cell_id, job.resume_day) for job in jobs for cell_id in job.cell_ids]
     columns = {"cell_id": pl.String, "last_day": pl.Int32}
-    return _days_after(catalog, pl.DataFrame(starts, columns, orient="row"))
+    days = _days_after(catalog, pl.DataFrame(starts, columns, orient="row"))
+    job = pl.col("cell_id").replace_strict(_first_of(jobs), default=None, return_dtype=pl.String)
+    return days.with_columns(job=job).sort("job", "day", "cell_id")
 
 
 def _days_after(catalog: Catalog, cells: pl.DataFrame) -> pl.DataFrame:
@@ -195,7 +237,9 @@ def _estimate(
     cell_days: pl.DataFrame,
 ) -> None:
     project, summary = run.project, run.summary
-    cost_of = dict(cell_days.group_by("cell_id").agg((pl.col("row_count") + DAY_COST).sum()).rows())
+    share = pl.when(pl.col("cell_id") == pl.col("job")).then(1.0).otherwise(MEMBER_SHARE)
+    cost = (share * (pl.col("row_count") + DAY_COST)).sum()
+    cost_of = dict(cell_days.group_by("job").agg(cost).rows())
     costs = [float(cost_of.get(job.cell_id, 0)) for job in jobs]
     batches = [
         BatchJob(
@@ -209,7 +253,7 @@ def _estimate(
                 for name in {cell.cell_type for cell in cells}
             },
             cells,
-            cell_days.filter(pl.col("cell_id").is_in([cell.cell_id for cell in cells])),
+            cell_days.filter(pl.col("job").is_in([cell.cell_id for cell in cells])),
         )
         for index, cells in enumerate(
             batched(jobs, costs, run.runner.workers, LEAST_BATCH, MOST_BATCH)

@@ -1,8 +1,9 @@
 """Gather estimation's records as rows of the warehouse's tables."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from fleetgauge.estimation.results import Estimate, OcvCurve
 from fleetgauge.estimation.telemetry import Integers, Telemetry
 from fleetgauge.schemas.cell_type import CellType
 from fleetgauge.schemas.results import checked, dtypes
-from fleetgauge.warehouse.lake.rows import Array
+from fleetgauge.warehouse.lake.rows import MICROSECONDS_PER_DAY, Array
 
 Values = Mapping[str, Any]
 
@@ -28,6 +29,7 @@ class EstimatedDays:
     model: TypeModel
     estimate: Estimate
     labels: dict[str, Any]
+    extras: Mapping[str, Array]
 
 
 class ResultRows:
@@ -40,7 +42,8 @@ class ResultRows:
     def __init__(self) -> None:
         self._rows: dict[str, list[Values]] = defaultdict(list)
         self._arrays: dict[str, list[Mapping[str, Array]]] = defaultdict(list)
-        self.count = 0
+        self._copies: dict[str, list[tuple[Values, Mapping[str, Array], pl.Series]]]
+        self._copies, self.count = defaultdict(list), 0
 
     def add_row(self, table: str, row: Values) -> None:
         self._rows[table].append(row)
@@ -52,6 +55,40 @@ class ResultRows:
         self._arrays[table].append(arrays)
         self.count += _length(arrays)
 
+    def add_copies(
+        self,
+        table: str,
+        shared: Values,
+        arrays: Mapping[str, Array],
+        cell_ids: Sequence[str],
+        own: Mapping[str, Array],
+    ) -> None:
+        """One row, or those of `arrays`, for each of these cells. `own` has a row for each cell."""
+        length = _length(arrays) if arrays else 1
+        copies = {name: np.tile(values, len(cell_ids)) for name, values in arrays.items()}
+        copies |= {name: values.ravel() for name, values in own.items()}
+        places = np.repeat(np.arange(len(cell_ids)), length)
+        cells = pl.Series(cell_ids, dtype=pl.String).gather(places)
+        self._copies[table].append((shared, copies, cells))
+        self.count += len(cells)
+
+    @property
+    def tables(self) -> list[str]:
+        return list(self._rows)
+
+    def by_day(self, table: str) -> dict[int, list[tuple[Values, Mapping[str, Array]]]]:
+        """A table's entries as they were added, with those that span days cut at midnight."""
+        found = defaultdict(list)
+        for shared, arrays in zip_longest(self._rows[table], self._arrays[table], fillvalue={}):
+            if "date" in shared:
+                found[shared["date"]].append((shared, arrays))
+                continue
+            dates = arrays.get("timestamp", arrays.get("start_time")) // MICROSECONDS_PER_DAY
+            for date in np.unique(dates).tolist():
+                rows = slice(*dates.searchsorted([date, date + 1]))
+                found[date].append((shared, {name: own[rows] for name, own in arrays.items()}))
+        return found
+
     def add_curve(self, shared: Values, curve: OcvCurve) -> None:
         arrays = {name: getattr(curve, name) for name in ("soc", "ocv_v", "ocv_std_v", "observed")}
         self.add_arrays("ocv_curves", {**shared, "temperature_c": curve.temperature_c}, arrays)
@@ -60,33 +97,46 @@ class ResultRows:
         for table, rows in other._rows.items():
             self._rows[table] += rows
             self._arrays[table] += other._arrays[table]
+        for table, copies in other._copies.items():
+            self._copies[table] += copies
         self.count += other.count
 
     def frames(self) -> dict[str, pl.DataFrame]:
         """Each table's rows, checked against its schema."""
-        return {name: _frame(name, rows, self._arrays[name]) for name, rows in self._rows.items()}
+        parts = {name: [_frame(name, own, self._arrays[name])] for name, own in self._rows.items()}
+        for name, copies in self._copies.items():
+            rows, arrays, cells = zip(*copies, strict=True)
+            frame = _frame(name, rows, arrays, [len(own) for own in cells])
+            parts.setdefault(name, []).append(frame.with_columns(cell_id=pl.concat(cells)))
+        return {name: checked(name, pl.concat(own)) for name, own in parts.items()}
 
 
 def _length(arrays: Mapping[str, Array]) -> int:
     return len(next(iter(arrays.values())))
 
 
-def _frame(table: str, rows: list[Values], arrays: list[Mapping[str, Array]]) -> pl.DataFrame:
-    schema = dtypes(table)
-    varying = [name for name in schema if arrays and name in arrays[0]]
+def _frame(
+    table: str,
+    rows: Sequence[Values],
+    arrays: Sequence[Mapping[str, Array]],
+    lengths: list[int] | None = None,
+) -> pl.DataFrame:
+    """A column that only some of the `arrays` have is taken from the row for the others."""
+    schema, names = dtypes(table), {name for own in arrays for name in own}
     frame = pl.DataFrame(
         [
             pl.Series(name, [row.get(name) for row in rows], dtype)
             for name, dtype in schema.items()
-            if name not in varying
+            if name not in names
         ]
     )
     if arrays:
-        frame = frame[np.repeat(np.arange(len(rows)), [_length(own) for own in arrays])]
-        frame = frame.hstack(
-            [
-                pl.Series(name, np.concatenate([own[name] for own in arrays])).cast(schema[name])
-                for name in varying
+        lengths = lengths or [_length(own) for own in arrays]
+        frame = frame[np.repeat(np.arange(len(rows)), lengths)]
+        for name in names & schema.keys():
+            parts = [
+                own[name] if name in own else np.full(length, row.get(name, np.nan))
+                for row, own, length in zip(rows, arrays, lengths, strict=True)
             ]
-        )
-    return checked(table, frame)
+            frame = frame.with_columns(pl.Series(name, np.concatenate(parts)).cast(schema[name]))
+    return frame.select(schema.names())

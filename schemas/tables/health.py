@@ -66,6 +66,17 @@ TABLES = {
         model_id=TEXT,
         run_id=TEXT,
     ),
+    "cell_differences": table(
+        "date",
+        cell_id=TEXT,
+        date=required(pl.Date),
+        **dict.fromkeys(("soc", "capacity", "resistance_ohm"), required(pl.Float64)),
+        **dict.fromkeys(
+            ("soc_std", "capacity_std", "resistance_std_ohm"), required(pl.Float64, NOT_NEGATIVE)
+        ),
+        rest_voltage_v=NUMBER,
+        run_id=TEXT,
+    ),
     "ocv_curves": table(
         cell_type=TEXT,
         cell_id=ANY_TEXT,

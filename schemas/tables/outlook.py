@@ -28,6 +28,7 @@ _ENERGY = {
     **dict.fromkeys(("round_trip_efficiency", "round_trip_efficiency_std"), SIZE),
     **dict.fromkeys(("window_energy_wh", "window_energy_std_wh"), SIZE),
     **dict.fromkeys(("certified_energy_wh", "soce", "soce_std"), SIZE),
+    **dict.fromkeys(("power_at_80_w", "power_at_20_w"), SIZE),
     "certified_by": optional(pl.String, pa.Check.isin(["ratings", "rated_capacity"])),
     "self_discharge_per_month": NUMBER,
     "self_discharge_std": SIZE,
@@ -44,7 +45,17 @@ _MEANS = (
     "resistance_std_ohm",
     "usable_energy_wh",
     "soc_std",
+    "mean_rest_spread_v",
+    "mean_load_spread_v",
+    "last_odometer_km",
+    "highest_c_rate",
 )
+_SUBJECT = {
+    "cell_id": ANY_TEXT,
+    "scope": required(pl.String, pa.Check.isin(["cell", "pack", "type"])),
+    "subject": TEXT,
+    "cell_ids": required(pl.List(pl.String)),
+}
 _SUMS = ("logged_h", "charged_ah", "discharged_ah", "discharged_kwh", "full_cycles")
 
 TABLES = {
@@ -122,7 +133,7 @@ TABLES = {
         run_id=TEXT,
     ),
     "alerts": table(
-        **DAY,
+        **DAY | _SUBJECT,
         kind=_KIND,
         value=_SIGNED,
         value_std=_AMOUNT,
@@ -133,7 +144,7 @@ TABLES = {
     ),
     "alert_log": table(
         alert_id=TEXT,
-        cell_id=TEXT,
+        **_SUBJECT,
         kind=_KIND,
         message=TEXT,
         first_date=_DATE,

@@ -32,9 +32,9 @@ TABLES = {
     "usage_daily": table(
         "date",
         **DAY,
-        **dict.fromkeys(
-            ("logged_h", "charged_ah", "discharged_ah", "charged_kwh", "discharged_kwh"), _AMOUNT
-        ),
+        **dict.fromkeys(("logged_h", "charged_kwh", "discharged_kwh"), _AMOUNT),
+        **dict.fromkeys(("charged_ah", "discharged_ah", "odometer_km"), SIZE),
+        **dict.fromkeys(("rest_spread_v", "load_spread_v", "temperature_spread_k"), SIZE),
         **dict.fromkeys(("min_soc", "mean_soc", "max_soc", "first_soc", "last_soc"), _SOC),
         soc_std=SIZE,
         bms_error=NUMBER,

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from fleetgauge.estimation.packs import Members, pack_figures
+from fleetgauge.estimation.power import Pulses
 
 CURVE = np.array([0, 0.1, 0.5, 1]), np.array([3.0, 3.5, 3.7, 4.2])
 FINE = np.linspace(0, 1, 101)
@@ -23,7 +24,7 @@ def figures(soc):
     ones, power_w = np.ones(3), 3.0 * (3.7 - 3.0) / OHM
     errors = (0.1 * ones, alone_wh, 0.01 * alone_wh, power_w, 0.05 * power_w)
     cells = Members(np.array([0]), ones, CAPACITY_AH, CAPACITY_AH, *errors, soc, 0.005 * ones)
-    result = pack_figures(cells, FINE, np.interp(FINE, *CURVE), 3.0)
+    result = pack_figures(cells, FINE, np.interp(FINE, *CURVE), {"power_w": Pulses(3.7, 3.0)})
     return {name: values[0] for name, values in result.items()}, alone_wh.sum()
 
 

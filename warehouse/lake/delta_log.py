@@ -13,7 +13,7 @@ from deltalake import CommitProperties, DeltaTable, Schema
 from deltalake.transaction import AddAction, RemoveAction, create_table_with_add_actions
 
 from fleetgauge.errors import FleetgaugeError
-from fleetgauge.schemas.telemetry import DTYPES
+from fleetgauge.schemas.telemetry import DTYPES, EXTRAS
 from fleetgauge.warehouse.damage import DamageError
 from fleetgauge.warehouse.store import Store
 
@@ -26,6 +26,7 @@ _SCHEMA = pa.schema(
         "timestamp": pa.timestamp("us", "UTC"),
         **dict.fromkeys(DTYPES.names()[2:], pa.float64()),
         "source_id": pa.int32(),
+        **dict.fromkeys(EXTRAS, pa.float64()),
     }
 )
 
@@ -33,14 +34,16 @@ _SCHEMA = pa.schema(
 def newest(lake: Store) -> tuple[int, str] | None:
     """The number of the last commit and its manifest; None if there is no log."""
     name = max(filter(_COMMIT.fullmatch, lake.names(FOLDER)), default=None)
-    if name is None:
-        return None
+    return None if name is None else (int(name[-25:-5]), _manifest(lake, name))
+
+
+def _manifest(lake: Store, name: str) -> str:
     try:
         actions = [json.loads(line) for line in lake.read(name).splitlines()]
         [manifest] = [own["commitInfo"][_KEY] for own in actions if "commitInfo" in own]
     except (ValueError, KeyError, TypeError):
         raise DamageError(lake.url(name), "is damaged, or another program wrote it") from None
-    return int(name[-25:-5]), manifest
+    return manifest
 
 
 def require_usable_path(lake: Store) -> None:
@@ -69,6 +72,8 @@ def commit(
     properties = CommitProperties({_KEY: manifest}, max_commit_retries=0)
     schema = Schema.from_arrow(_SCHEMA)
     table = None if after is None else _open(lake, after)
+    if table is not None and after is not None:
+        after += _add_columns(lake, table, after)
     try:
         if table is None:
             create_table_with_add_actions(
@@ -87,6 +92,21 @@ def commit(
     number = 0 if after is None else after + 1
     lake.flush(f"{FOLDER}/{number:020}.json")
     return number
+
+
+def _add_columns(lake: Store, table: DeltaTable, number: int) -> bool:
+    """Give an earlier release's table the columns that it lacks. Whether that took a commit."""
+    known = {field.name for field in table.schema().fields}
+    lacking = [field for field in Schema.from_arrow(_SCHEMA).fields if field.name not in known]
+    if not lacking:
+        return False
+    same = CommitProperties({_KEY: _manifest(lake, f"{FOLDER}/{number:020}.json")}, 0)
+    try:
+        table.alter.add_columns(lacking, commit_properties=same)
+    except Exception as error:
+        raise FleetgaugeError(f"cannot commit to the lake at {lake.root}: {error}") from error
+    lake.flush(f"{FOLDER}/{number + 1:020}.json")
+    return True
 
 
 def listed_files(lake: Store, number: int) -> set[str]:

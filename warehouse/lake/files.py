@@ -22,7 +22,7 @@ from fleetgauge.warehouse.lake.holders import Holders
 from fleetgauge.warehouse.lake.judge import Contradiction, Verdict, count_kept, judge
 from fleetgauge.warehouse.lake.layout import CELL_DAY, Attempt
 from fleetgauge.warehouse.lake.reading import GROUP_ROWS
-from fleetgauge.warehouse.lake.rows import OPTIONAL, READINGS, Array, Rows, selection
+from fleetgauge.warehouse.lake.rows import Array, Rows, selection
 from fleetgauge.warehouse.lake.rules import Rules
 from fleetgauge.warehouse.store import Store, parquet_bytes
 
@@ -31,18 +31,11 @@ FILE_ROWS = 2_000_000
 # How the name ends of a file that the ingest which wrote it must still merge.
 DRAFT = "-draft.parquet"
 
-_SCHEMA = pa.schema(
-    [
-        pa.field("cell_id", pa.dictionary(pa.int32(), pa.string()), nullable=False),
-        pa.field("timestamp", pa.timestamp("us", "UTC"), nullable=False),
-        *(pa.field(name, pa.float64(), nullable=name in OPTIONAL) for name in READINGS),
-        pa.field("source_id", pa.int32(), nullable=False),
-    ]
-)
+_CELL_ID = pa.field("cell_id", pa.dictionary(pa.int32(), pa.string()), nullable=False)
 # A temperature takes few values. Dictionaries for the other readings, or zstd, would cost time.
 _ENCODING = {
     "compression": "lz4",
-    "use_dictionary": ["cell_id", "temperature_c"],
+    "use_dictionary": ["cell_id", "temperature_c", "min_temperature_c", "max_temperature_c"],
     "column_encoding": {"timestamp": "DELTA_BINARY_PACKED"},
     "write_statistics": ["cell_id", "timestamp"],
     "row_group_size": GROUP_ROWS,
@@ -109,8 +102,8 @@ def write_verdict(attempt: Attempt, verdict: Verdict, *, draft: bool = False) ->
     if not draft:
         _validate(kept)
     files = [store_file(attempt.lake, file, _encoded(kept))]
-    if len(kept):
-        files[0] |= {"low_v": kept["voltage_v"].min(), "high_v": kept["voltage_v"].max()}
+    if len(kept) and np.isfinite(low_v := np.fmin.reduce(kept["voltage_v"])):
+        files[0] |= {"low_v": low_v, "high_v": np.fmax.reduce(kept["voltage_v"])}
     if aside is not None:
         name = attempt.new_name(layout.SET_ASIDE)
         files.append(store_file(attempt.lake, name, parquet_bytes(aside)) | {"owner": file})
@@ -131,7 +124,7 @@ def store_file(lake: Store, file: str, content: bytes | memoryview) -> dict[str,
 def _validate(rows: Rows) -> None:
     """No row enters the lake without passing pandera. A whole file at once makes that cheap."""
     try:
-        validated(telemetry_schema(), rows.to_frame().drop("source_id"))
+        validated(telemetry_schema(rows.columns), rows.to_frame().drop("source_id"))
     except (SchemaError, SchemaErrors) as error:
         cause = " ".join(str(error).split())[:300]
         raise FleetgaugeError(
@@ -159,11 +152,16 @@ def _encoded(rows: Rows) -> memoryview:
     groups = [cell[start : start + GROUP_ROWS] for start in range(0, len(cell), GROUP_ROWS)]
     cell_id = pa.chunked_array(
         [pa.DictionaryArray.from_arrays(g - g[0], names[g[0] : g[-1] + 1]) for g in groups],
-        _SCHEMA.field("cell_id").type,
+        _CELL_ID.type,
     )
-    others = [_arrow(rows[own.name], own) for own in list(_SCHEMA)[1:]]
+    fields = [
+        pa.field("timestamp", pa.timestamp("us", "UTC"), nullable=False),
+        *(pa.field(name, pa.float64(), nullable=rows.may_lack(name)) for name in rows.readings),
+        pa.field("source_id", pa.int32(), nullable=False),
+    ]
+    others, schema = [_arrow(rows[own.name], own) for own in fields], pa.schema([_CELL_ID, *fields])
     sink = pa.BufferOutputStream()
-    pq.write_table(pa.table([cell_id, *others], schema=_SCHEMA), sink, **_ENCODING)
+    pq.write_table(pa.table([cell_id, *others], schema=schema), sink, **_ENCODING)
     return memoryview(sink.getvalue())
 
 

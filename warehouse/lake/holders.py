@@ -10,7 +10,7 @@ from collections.abc import Callable
 import numpy as np
 import polars as pl
 
-from fleetgauge.warehouse.lake.rows import READINGS, Array, Rows
+from fleetgauge.warehouse.lake.rows import Array, Rows
 
 NOBODY = 0
 
@@ -91,7 +91,7 @@ def mapped(codes: Array, function: Callable[[int], int]) -> Array:
 
 def _same_as_next(rows: Rows, ties: Array) -> Array:
     same = np.ones(len(ties), bool)
-    for name in READINGS:
+    for name in rows.readings:
         this, following = rows[name][ties], rows[name][ties + 1]
         same &= (this == following) | (np.isnan(this) & np.isnan(following))
     return same
@@ -101,7 +101,7 @@ def _by_value(rows: Rows, ties: Array) -> Rows:
     tied = np.zeros(len(rows), bool)
     tied[ties] = tied[ties + 1] = True
     index = np.flatnonzero(tied)
-    keys = ("cell", "timestamp", *READINGS)
+    keys = ("cell", "timestamp", *rows.readings)
     frame = pl.DataFrame({name: rows[name][index] for name in keys}, nan_to_null=True)
     order = np.arange(len(rows))
     order[index] = index[frame.select(pl.arg_sort_by(keys)).to_series().to_numpy()]

@@ -1,7 +1,7 @@
 """Read cell-days from the lake. Whatever is read is held against its checksum."""
 
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import IO, Any
 
@@ -10,6 +10,7 @@ import polars as pl
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from fleetgauge.schemas.telemetry import EXTRAS
 from fleetgauge.warehouse.damage import DamageError
 from fleetgauge.warehouse.lake.holders import Holders, parsed
 from fleetgauge.warehouse.lake.layout import CELL_DAY
@@ -20,11 +21,13 @@ from fleetgauge.warehouse.store import MissingFileError, Store
 GROUP_ROWS = 32_768
 
 
-def read_cell_days(lake: Store, cell_days: pl.DataFrame) -> list[dict[str, Array]]:
-    """The timestamp and readings of each cell-day, in the order given."""
+def read_cell_days(
+    lake: Store, cell_days: pl.DataFrame, readings: Sequence[str] = READINGS
+) -> list[dict[str, Array]]:
+    """The timestamp of each cell-day, in the order given, and the readings that its file has."""
     found: dict[int, dict[str, Array]] = {}
     for own, starts, columns in _read_groups(
-        lake, cell_days.with_row_index(), ["timestamp", *READINGS]
+        lake, cell_days.with_row_index(), ["timestamp", *readings]
     ):
         for index, start, length in zip(own["index"], starts, own["row_count"], strict=True):
             found[index] = {
@@ -94,7 +97,7 @@ def _read_groups(
             table = lake.read_with(file, partial(_read_table, lake, file, groups.tolist(), names))
         except MissingFileError:
             raise DamageError(lake.url(file), "is lost") from None
-        columns = {name: table[name].to_numpy() for name in names}
+        columns = {name: table[name].to_numpy() for name in table.column_names}
         columns["timestamp"] = columns["timestamp"].view(np.int64)
         yield own, np.searchsorted(groups, first) * GROUP_ROWS + starts % GROUP_ROWS, columns
 
@@ -106,7 +109,8 @@ def _read_table(
         parquet = pq.ParquetFile(
             file, pre_buffer=not lake.is_local, page_checksum_verification=True
         )
-        return parquet.read_row_groups(groups, columns, use_threads=False)
+        held = [name for name in columns if name not in EXTRAS or name in parquet.schema.names]
+        return parquet.read_row_groups(groups, held, use_threads=False)
     except (pa.ArrowException, OSError) as error:
         # Arrow's own OSError, for bytes that make no sense, has no number.
         if isinstance(error, MemoryError) or getattr(error, "errno", None):

@@ -11,11 +11,12 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from fleetgauge.schemas.telemetry import ELECTRICAL, EXTRAS
+
 Array = NDArray[Any]
 
 MICROSECONDS_PER_DAY = 86_400_000_000
-READINGS = ("current_a", "voltage_v", "temperature_c", "bms_soc")
-OPTIONAL = READINGS[2:]
+READINGS = ("current_a", "voltage_v", "temperature_c", "bms_soc", *EXTRAS)
 
 
 @dataclass(frozen=True)
@@ -23,7 +24,8 @@ class Rows:
     """Columns of one length: cell, timestamp, the `READINGS` and source_id.
 
     `cell` indexes the sorted `cell_ids`, `timestamp` is in microseconds, and NaN marks a missing
-    reading. Plain arrays make the usual case, input that is already in order, nearly free.
+    reading. Plain arrays make the usual case, input that is already in order, nearly free. Of the
+    `EXTRAS` only those in use are held, and the others read as NaN.
     """
 
     cell_ids: list[str]
@@ -41,7 +43,7 @@ class Rows:
         columns = {
             "cell": cell,
             "timestamp": frame["timestamp"].to_physical().to_numpy(),
-            **{name: _floats(frame[name]) for name in READINGS},
+            **{name: _floats(frame[name]) for name in READINGS if name in frame},
             "source_id": np.full(len(frame), source_id, np.int32),
         }
         return cls(cell_ids, columns)
@@ -61,7 +63,7 @@ class Rows:
         ]
         others = {
             name: np.concatenate([part[name] for part in parts])
-            for name in parts[0].columns
+            for name in dict.fromkeys(name for part in parts for name in part.columns)
             if name != "cell"
         }
         return cls(cell_ids, {"cell": np.concatenate(recoded), **others})
@@ -70,7 +72,16 @@ class Rows:
         return len(self["cell"])
 
     def __getitem__(self, name: str) -> Array:
-        return self.columns[name]
+        return self.columns[name] if name in self.columns else np.broadcast_to(np.nan, len(self))
+
+    @property
+    def readings(self) -> list[str]:
+        """Those of the `READINGS` that are held."""
+        return [name for name in READINGS if name in self.columns]
+
+    def may_lack(self, name: str) -> bool:
+        """Whether a row may be without this reading."""
+        return name not in ELECTRICAL or "power_w" in self.columns
 
     def take(self, rows: slice | Array) -> Rows:
         if isinstance(rows, slice) and rows == slice(0, len(self)):
@@ -132,7 +143,7 @@ class Rows:
             [
                 self.cell_id(),
                 pl.Series("timestamp", self["timestamp"]).cast(pl.Datetime("us", "UTC")),
-                *(pl.Series(name, self[name], nan_to_null=name in OPTIONAL) for name in READINGS),
+                *(pl.Series(n, self[n], nan_to_null=self.may_lack(n)) for n in self.readings),
                 pl.Series("source_id", self["source_id"]),
             ]
         )

@@ -11,6 +11,7 @@ import polars as pl
 from fleetgauge.schemas.settings import Settings
 from fleetgauge.warehouse.readers.check.checker import Checker
 from fleetgauge.warehouse.readers.find.source import Source
+from fleetgauge.warehouse.readers.formats.guessing import guess_cell_voltages
 from fleetgauge.warehouse.readers.formats.headers import quoted
 from fleetgauge.warehouse.readers.open.archives import Member, members
 from fleetgauge.warehouse.readers.open.tables import Context
@@ -34,7 +35,8 @@ class Inspection:
     """What was found in one plain file or feed.
 
     `keys` would settle its refusal, and `proposed` are those of them that follow from the data.
-    `mapping` is TOML to paste, if anything is in doubt.
+    `mapping` is TOML to paste, if anything is in doubt. `cell_voltages` is a glob for columns that
+    seem to be each cell's voltage, and are not read.
     """
 
     name: str
@@ -46,6 +48,7 @@ class Inspection:
     keys: list[str] = field(default_factory=list)
     proposed: list[str] = field(default_factory=list)
     mapping: str | None = None
+    cell_voltages: str | None = None
 
 
 def inspect_source(
@@ -84,6 +87,11 @@ def _inspect(member: Member, context: Context, cell_id: str | None, whole: bool)
     keys = list(inspection.keys)
     if checkers:
         inspection.facts = _describe_plan(checkers[0].plan)
+        if not (plan := checkers[0].plan).cell_voltages:
+            inspection.cell_voltages = guess_cell_voltages(plan.sample.table.headers)
+        if inspection.cell_voltages:
+            key = f"cell_voltages = {quoted(inspection.cell_voltages)}"
+            inspection.facts["each cell"] = f"its voltage is not read; {key} would read it"
         doubts = [doubt for checker in checkers for doubt in checker.plan.sample.doubts]
         for doubt in doubts if not is_scoped(keys) else ():
             if doubt.key.split(" =")[0] not in {key.split(" =")[0] for key in keys}:
@@ -116,7 +124,9 @@ def _describe_plan(plan: Plan) -> dict[str, str]:
         columns = [plan.columns[quantity]] if quantity in plan.columns else plan.cell_voltages
         headers = ", ".join(repr(column.header) for column in columns[:4])
         headers += f" and {len(columns) - 4} more" if len(columns) > 4 else ""
-        facts[plan.kind_of(quantity)] = f"{headers}, unit {unit}"
+        facts[plan.kind_of(quantity) if quantity == "current" else quantity] = (
+            f"{headers}, unit {unit}"
+        )
     if plan.is_sparse:
         facts["signals"] = "in rows of their own, so they are aligned in time"
     return facts | {"sign": _SIGNS[plan.positive_current]}

@@ -27,8 +27,9 @@ class Chunk:
 
     `rows` passed the telemetry schema: cell_id (String), timestamp (Datetime us, UTC) and the
     Float64 columns current_a, voltage_v, temperature_c and bms_soc, of which the last two may
-    hold nulls. They come in the file's order and may repeat. `quarantined` holds the other
-    rows as text, with a `reason` column. `notes` are sentences for the user about what was
+    hold nulls, and any of the schema's `EXTRAS` that the file has. They come in the
+    file's order and may repeat. `quarantined` holds the other rows as
+    text, with a `reason` column. `notes` are sentences for the user about what was
     assumed. `undated` says that the file gives no date, so its rows start on 1970-01-01.
     `cell` is set if the file is one cell's, which spares a scan of the ids. `cursor` says how far
     a feed has been read, and is on its last chunk. `outside_limits` repeats, with their types, the

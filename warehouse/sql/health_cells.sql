@@ -1,6 +1,6 @@
 -- The cells of one type that have evidence, each with its newest state.
 SELECT
-    cell_id, first_time::DATE AS first_date, last_date,
+    cell_id, pack_id, first_time::DATE AS first_date, last_date,
     try_strptime(regexp_extract(tags['in_service_date'], '^\d{4}-\d\d-\d\d'), '%Y-%m-%d')::DATE
         AS service_date,
     states.date AS state_date, path_id, tests_id, after_test, test_state_date

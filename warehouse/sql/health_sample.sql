@@ -14,6 +14,10 @@ ranked AS (
         cell_id, checksum, service_date, md5(cell_id) AS lot, swing_std, bms,
         greatest(facts.tested, tests.tested) - began AS tested_days, began - service_date AS age
     FROM facts JOIN members USING (cell_id) LEFT JOIN tests USING (cell_id)
+    -- The cells of a string have the same evidence, which counts once.
+    QUALIFY row_number() OVER (
+        PARTITION BY coalesce(pack_id, cell_id), checksum, tests.cell_id ORDER BY lot
+    ) = 1
 )
 SELECT cell_id, checksum, service_date - DATE '1970-01-01' AS service_day FROM ranked
 QUALIFY row_number() OVER (ORDER BY lot) <= $cells

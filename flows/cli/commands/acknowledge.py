@@ -11,7 +11,7 @@ from fleetgauge.warehouse.project import Project
 
 
 def command(
-    cells: Annotated[list[str], typer.Argument(help="The cells' ids.")],
+    cells: Annotated[list[str], typer.Argument(help="Ids of cells or packs, or names of types.")],
     kind: Annotated[str | None, typer.Option(help="Only the alerts of this kind.")] = None,
     note: Annotated[str | None, typer.Option(help="What was done, for alert_log.")] = None,
     directory: DirOption = HERE,

@@ -17,6 +17,7 @@ from fleetgauge.warehouse.readers.check.logs import FEWEST_ROWS, Logs
 from fleetgauge.warehouse.readers.check.sign import judge_sign
 from fleetgauge.warehouse.readers.check.stretches import Ledger, Stretch
 from fleetgauge.warehouse.readers.convert.draft import Draft
+from fleetgauge.warehouse.readers.records import Proposal
 from fleetgauge.warehouse.readers.understand.plan import Plan
 
 # Of each chunk, this many cells or rows get the dearer checks.
@@ -39,6 +40,8 @@ class Checker:
 
     def check_levels(self, draft: Draft) -> None:
         """Check units on a cell type's first rows, before validation hides what is out of range."""
+        if self.plan.sample.table.layout.is_metered:
+            return levels.check_bms_soc(_typical(draft.rows["bms_soc"]) or 0.0)
         if self._is_first and self.wants("cells"):
             check_one_battery(self.plan, draft.rows)
         self._is_first = False
@@ -63,6 +66,8 @@ class Checker:
         """Check time, sign and unit on a chunk's valid rows."""
         if rows.height < 2:
             return
+        if self.plan.sample.table.layout.is_metered:
+            return self._check_power(rows) if self.wants("sign") else None
         as_filed = Logs.of(rows, is_one_cell)
         logs = as_filed.in_time()
         self._ledger.add(logs)
@@ -112,6 +117,20 @@ class Checker:
             levels.check_temperature(temperature_c, bool(is_stated))
         if bms_soc := _typical(rows["bms_soc"]):
             levels.check_bms_soc(bms_soc)
+
+    def _check_power(self, rows: pl.DataFrame) -> None:
+        """With no voltage, the SOC must rise while the power is positive."""
+        rows = rows.drop_nulls("bms_soc").sort("cell_id", "timestamp")
+        votes = pl.col("bms_soc").diff().sign() * pl.col("power_w").sign()
+        tally = rows.group_by("cell_id").agg(votes.sum().alias("lead"), cast=votes.abs().sum())
+        for cell, lead, cast in tally.filter(pl.col("cast") >= 4 * FEWEST_ROWS).sort("lead").rows():
+            if lead < -cast / 2:
+                other = "charge" if self.plan.positive_current == "discharge" else "discharge"
+                cause = f"the SOC of {cell!r} falls while its power says that it charges"
+                raise Proposal(cause, "Set {keys}", f'positive_current = "{other}"')
+            if lead > cast / 2:
+                self.confirmed.add(cell)
+                self.plan.sample.settle("positive_current")
 
     def _check_log(self, logs: Logs, cell: int) -> None:
         log = logs.one(cell, self._type_of(logs.names[cell]))

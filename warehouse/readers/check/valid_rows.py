@@ -8,7 +8,7 @@ from pandera.errors import SchemaErrors
 
 from fleetgauge.schemas.cell_type import CellType
 from fleetgauge.schemas.settings import Settings
-from fleetgauge.schemas.telemetry import DTYPES, OPTIONAL, RANGES, telemetry_schema
+from fleetgauge.schemas.telemetry import DTYPES, ELECTRICAL, OPTIONAL, RANGES, telemetry_schema
 from fleetgauge.schemas.validation import validated
 from fleetgauge.warehouse.readers.check.clock_faults import clock_faults
 from fleetgauge.warehouse.readers.convert.conversion import NO_READING, Draft, count_by_cell
@@ -57,7 +57,12 @@ def validate(draft: Draft, settings: Settings | None) -> Chunk:
         return Chunk(draft.rows, None, draft.counts)
 
     reason = pl.Series(dtype=pl.String).extend_constant(None, draft.rows.height)
-    optional = {rule: name for name in OPTIONAL for rule in faults if rule.startswith(_label(name))}
+    optional = {
+        rule: name
+        for name in filter(_is_optional, OPTIONAL)
+        for rule in faults
+        if rule.startswith(_label(name))
+    }
     for rule, rows in faults.items():
         if rule not in optional:
             reason = reason.set(rows.fill_null(False) & reason.is_null(), rule)
@@ -69,8 +74,10 @@ def validate(draft: Draft, settings: Settings | None) -> Chunk:
         kept = kept.with_columns(kept[name].set(rows, None))
     if not is_bad.any():
         return Chunk(kept, None, counts)
+    # The quarantine has a power in the place of the current, as it has where both are logged.
+    raw = draft.raw | ({"current_a": draft.raw["power_w"]} if "power_w" in draft.raw else {})
     quarantined = pl.DataFrame(
-        {name: as_text(draft.raw.get(name, draft.rows[name]).filter(is_bad)) for name in DTYPES}
+        {name: as_text(raw.get(name, draft.rows[name]).filter(is_bad)) for name in DTYPES}
     ).with_columns(reason=reason.filter(is_bad))
     tally = quarantined.group_by("cell_id", "reason").len().sort("cell_id", "reason")
     counts += [QualityCount(cell, rule, "quarantined", count) for cell, rule, count in tally.rows()]
@@ -83,7 +90,16 @@ def _distinct(rows: pl.DataFrame) -> list[str]:
 
 
 def _label(name: str) -> str:
-    return name if name in ("cell_id", "bms_soc") else name.split("_")[0]
+    return name if name in ("cell_id", "bms_soc") else name.rsplit("_", 1)[0]
+
+
+def _is_optional(name: str) -> bool:
+    """A draft has a power only where it has no current."""
+    return name in OPTIONAL and name != "power_w"
+
+
+def _columns(draft: Draft) -> list[str]:
+    return [n for n in draft.rows.columns if n not in ELECTRICAL or "power_w" not in draft.rows]
 
 
 def _is_plainly_valid(draft: Draft) -> bool:
@@ -92,10 +108,10 @@ def _is_plainly_valid(draft: Draft) -> bool:
     pandera costs 20 ms a call, several times the reading of one cell's day. So here it only finds
     the bad rows of a chunk that has some. The lake runs it on every row, a large file at a time.
     """
-    for name in DTYPES:
+    for name in _columns(draft):
         values = draft.rows[name]
         if values.has_nulls() and (
-            name not in OPTIONAL
+            not _is_optional(name)
             or (name in draft.raw and draft.raw[name].null_count() < values.null_count())
         ):
             return False
@@ -122,18 +138,17 @@ def _schema_faults(draft: Draft) -> dict[str, pl.Series]:
     draft.rows = draft.rows.with_columns(moments, pl.col(pl.Float64).fill_nan(None))
     failed: dict[str, pl.Series] = {}
     try:
-        validated(telemetry_schema(), draft.rows, lazy=True)
+        validated(telemetry_schema(draft.rows.columns), draft.rows, lazy=True)
     except SchemaErrors as errors:
         for error in errors.schema_errors:
             rows = ~error.check_output.to_series().fill_null(True)
             failed[error.schema.name] = rows | failed.get(error.schema.name, False)
     faults = {}
-    for name in DTYPES:
+    for name in _columns(draft):
         values, label = draft.rows[name], _label(name)
-        if name in OPTIONAL and name in draft.raw:
-            is_absent = values.is_null() & draft.raw[name].is_not_null()
-        else:
-            is_absent = values.is_null() & failed.get(name, False)
+        is_absent = values.is_null()
+        if _is_optional(name):
+            is_absent &= name in draft.raw and draft.raw[name].is_not_null()
         if is_absent.any():
             is_blank = _is_blank(draft.raw.get(name, values))
             faults[f"{label}_missing"] = is_absent & is_blank

@@ -5,6 +5,7 @@ from operator import attrgetter
 
 import polars as pl
 
+from fleetgauge.schemas.telemetry import ELECTRICAL
 from fleetgauge.warehouse.readers import limits
 from fleetgauge.warehouse.readers.convert.alignment import aligned
 from fleetgauge.warehouse.readers.convert.draft import NO_READING, Draft, count_by_cell
@@ -30,6 +31,11 @@ def drafts(plan: Plan) -> Iterator[Draft]:
         if plan.sample.table.layout.is_power:
             draft.rows = draft.rows.with_columns(pl.col("current_a") / pl.col("voltage_v"))
         part_repeated_times(draft, plan)
+        if plan.sample.table.layout.is_metered:
+            draft.raw["power_w"] = draft.raw.pop("current_a")
+            draft.raw.pop("voltage_v", None)
+            unknown = dict.fromkeys(ELECTRICAL, pl.lit(None, pl.Float64))
+            draft.rows = draft.rows.with_columns(power_w="current_a", **unknown)
         yield draft
 
 

@@ -4,7 +4,9 @@ import re
 
 import polars as pl
 
+from fleetgauge.schemas.telemetry import DTYPES
 from fleetgauge.warehouse.readers.convert.draft import Draft, count_by_cell
+from fleetgauge.warehouse.readers.formats.headers import KINDS
 from fleetgauge.warehouse.readers.formats.layout import Column
 from fleetgauge.warehouse.readers.open.table import MALFORMED
 from fleetgauge.warehouse.readers.understand.clock import Clock
@@ -30,8 +32,10 @@ def measured(batch: pl.DataFrame, plan: Plan, clock: Clock) -> Draft:
     for quantity, (name, _) in MEASURED.items():
         if column := plan.columns.get(quantity):
             values[name], raw[name] = _measure(batch, plan, quantity, column)
-        else:
+        elif name in DTYPES:
             values[name] = pl.Series(dtype=pl.Float64).clear(batch.height)
+    if plan.sample.table.layout.is_metered:  # This lets its signals be aligned as any others are.
+        values["voltage_v"] = values["current_a"] * 0 + 1
     if plan.positive_current == "state":
         states = batch[plan.columns["state"].key]
         direction = step_names.directions(states, plan.mapping.states).fill_null(0)
@@ -92,7 +96,9 @@ def _measure(
     if column.unit and not stated and plan.cell_voltages:
         unit = column.unit
     numbers, suffixed = parse_with_units(raw, plan.decimal, kind)
-    if codes := plan.mapping.missing.all + getattr(plan.mapping.missing, quantity):
+    if codes := plan.mapping.missing.all + getattr(
+        plan.mapping.missing, KINDS.get(quantity, quantity)
+    ):
         known = pl.Series([code for code in codes if isinstance(code, float)], dtype=pl.Float64)
         known = known.cast(raw.dtype).cast(pl.Float64) if raw.dtype.is_float() else known
         is_code = numbers.is_in(known.to_list())

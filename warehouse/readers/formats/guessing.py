@@ -1,10 +1,12 @@
 """What headers that we do not know suggest. A guess only fills a mapping for the user to check."""
 
+import glob
 import re
+from collections import Counter
 from collections.abc import Sequence
 
 from fleetgauge.schemas.mapping import Mapping
-from fleetgauge.warehouse.readers.formats.headers import OTHER_DEVICE, index_of, quoted
+from fleetgauge.warehouse.readers.formats.headers import OTHER_DEVICE, index_of, quoted, squash
 from fleetgauge.warehouse.readers.formats.zone_names import zone_in
 from fleetgauge.warehouse.readers.records import NoTelemetry, Proposal, Refusal
 
@@ -16,6 +18,16 @@ _HINTS = {
     "temperature": r"temp",
     "bms_soc": r"soc|state.of.charge",
 }
+_OWNER = "(b|bms|hv|bat|batt|battery|pack)*"
+_READINGS = {
+    "cell_voltage": f"{_OWNER}(cell|cp)(volt|volts|voltage|v|u)?(m?v)?|(v|u|voltage)cell(m?v)?",
+    "temperature": f"{_OWNER}(cell)?(t|temp|temperature)(deg)?[cfk]?",
+}
+# The word for the extreme may stand anywhere in the header.
+_EXTREMES = {"min": "min(imum)?|lowest", "max": "max(imum)?|highest"}
+_ODOMETER = re.compile(r"(vhc|vehicle)?(odo|odometer|mileage|totalmile(age)?)(km|mi|miles|m)?")
+_CELL_VOLTAGE = re.compile(rf"{_READINGS['cell_voltage']}|(v|u|volt|voltage)(m?v)?")
+_FEWEST_CELLS = 3
 _VITAL = ("timestamp", "current", "voltage")
 _IF_IT_DOES = (
     "If it does, fleetgauge inspect prints a mapping to fill in; if it has one signal a row, "
@@ -43,6 +55,27 @@ def guess_columns(headers: Sequence[str]) -> dict[str, list[str]]:
     return guess
 
 
+def guess_extras(headers: Sequence[str]) -> dict[str, str]:
+    """The header of each of a pack's extremes, and of the odometer, where only one can be it."""
+    keys = {header: squash(header) for header in headers if not OTHER_DEVICE.search(header)}
+    found = {"odometer": [header for header, key in keys.items() if _ODOMETER.fullmatch(key)]}
+    for end, words in _EXTREMES.items():
+        rests = {h: re.sub(words, "", key) for h, key in keys.items() if re.search(words, key)}
+        for name, pattern in _READINGS.items():
+            found[f"{end}_{name}"] = [h for h, rest in rests.items() if re.fullmatch(pattern, rest)]
+    return {quantity: names[0] for quantity, names in found.items() if len(names) == 1}
+
+
+def guess_cell_voltages(headers: Sequence[str]) -> str | None:
+    """A glob for the columns of a wide table: headers of a voltage that differ in one number."""
+    families = Counter(re.sub(r"\d+", "\0", header) for header in headers)
+    for family, count in families.most_common():
+        words = squash(family.replace("\0", ""))
+        if count >= _FEWEST_CELLS and family.count("\0") == 1 and _CELL_VOLTAGE.fullmatch(words):
+            return glob.escape(family).replace("\0", "[0-9]*")
+    return None
+
+
 def unrecognised(headers: Sequence[str], mapping: Mapping) -> Refusal:
     """Why these headers are not read, with a guess at the mapping that they need."""
     shown = ", ".join(header[:40] for header in headers[:14] if header)
@@ -55,13 +88,19 @@ def unrecognised(headers: Sequence[str], mapping: Mapping) -> Refusal:
         "power" if "power" in stated or ("power" in guess and "current" not in guess) else "current"
     )
     guess.pop("current" if load == "power" else "power", None)
-    is_likely = {load, "voltage"} <= guess.keys()
+    # A battery that logs no voltage is known by its power and its SOC.
+    level = (
+        "bms_soc"
+        if load == "power" and "bms_soc" in guess and "voltage" not in guess
+        else "voltage"
+    )
+    is_likely = {load, level} <= guess.keys()
     if absent and (is_likely or len(absent) < len(needed)):
         cause = f"its mapping names the column {absent[0]!r}, but its columns are {shown}"
         return Refusal(cause, "Correct the mapping in fleet.toml")
 
     guess |= {quantity: [name] for quantity, name in needed.items()}
-    vital = ("elapsed" if "elapsed" in needed else "timestamp", load, "voltage")
+    vital = ("elapsed" if "elapsed" in needed else "timestamp", load, level)
     chosen = dict.fromkeys(vital, "...")
     chosen |= {quantity: found[0] for quantity, found in guess.items() if len(found) == 1}
     keys = [f"columns.{quantity} = {quoted(name)}" for quantity, name in chosen.items()]
@@ -72,7 +111,9 @@ def unrecognised(headers: Sequence[str], mapping: Mapping) -> Refusal:
         if len(found := guess.get(quantity, [])) > 1:
             cause += f"; the {quantity} could be {' or '.join(map(repr, found[:6]))}"
     several_voltages = sum(bool(re.search(r"(?i)(v|volt|cell)\D*\d", name)) for name in headers) > 1
-    if several_voltages and load in guess and "voltage" not in guess:
+    if load in guess and (wide := guess_cell_voltages(headers)):
+        keys[2], is_likely = f"cell_voltages = {quoted(wide)}", True
+    elif several_voltages and load in guess and level not in guess:
         keys[2] = 'cell_voltages = "...*"'
     named = " ".join(guess.get("current", []) + guess.get("voltage", []))
     if is_likely or ("timestamp" in guess and re.search("(?i)curr|volt", named)):

@@ -46,17 +46,25 @@ _SPELLINGS = {
         "F": "f degf fahrenheit",
     },
     "bms_soc": {"fraction": "1 fraction", "%": "percent pct"},
+    "odometer": {"km": "km kilometres kilometers", "m": "m", "mi": "mi miles"},
 }
+# Quantities that are read with another's keys in `units` and `missing`.
+KINDS = {
+    **dict.fromkeys(("min_cell_voltage", "max_cell_voltage"), "cell_voltage"),
+    **dict.fromkeys(("min_temperature", "max_temperature"), "temperature"),
+}
+_SPELLINGS["cell_voltage"] = _SPELLINGS["voltage"]
+_SPELLINGS |= {quantity: _SPELLINGS[kind] for quantity, kind in KINDS.items()}
 _UNITS = {
     quantity: {word: unit for unit, words in units.items() for word in words.split()}
     for quantity, units in _SPELLINGS.items()
 }
 
-# Factors to s, A, W, V, °C and a fraction; the offsets come after the factor.
+# Factors to s, A, W, V, °C, km and a fraction; the offsets come after the factor.
 FACTORS = {
     **{"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0, "d": 86400.0},
     **{"A": 1.0, "mA": 1e-3, "uA": 1e-6, "kA": 1e3, "V": 1.0, "mV": 1e-3, "uV": 1e-6, "kV": 1e3},
-    **{"W": 1.0, "mW": 1e-3, "kW": 1e3},
+    **{"W": 1.0, "mW": 1e-3, "kW": 1e3, "km": 1.0, "m": 1e-3, "mi": 1.609344},
     **{"C": 1.0, "K": 1.0, "F": 5 / 9, "fraction": 1.0, "%": 0.01, "h:m:s": 1.0},
 }
 OFFSETS = {"K": -273.15, "F": -32 * 5 / 9}

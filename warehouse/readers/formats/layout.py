@@ -5,7 +5,7 @@ from fnmatch import fnmatchcase
 from functools import lru_cache
 
 from fleetgauge.schemas.mapping import Mapping
-from fleetgauge.warehouse.readers.formats.guessing import BATTERY, guess_columns
+from fleetgauge.warehouse.readers.formats.guessing import BATTERY, guess_columns, guess_extras
 from fleetgauge.warehouse.readers.formats.headers import (
     index_of,
     quoted,
@@ -48,6 +48,11 @@ class Layout:
     is_power: bool = False
 
     @property
+    def is_metered(self) -> bool:
+        """Whether it has power and SOC, and no voltage."""
+        return self.is_power and not self.cell_voltages and "voltage" not in self.columns
+
+    @property
     def is_long(self) -> bool:
         """Whether each row holds one signal's name and value."""
         return self.format is LONG
@@ -60,7 +65,7 @@ class Layout:
 
 @lru_cache(maxsize=256)
 def recognise(headers: tuple[str, ...], mapping: Mapping) -> Layout | None:
-    """The layout of the first format that finds a time, a current and a voltage."""
+    """The layout of the first format that finds a time, a load, and a voltage or the SOC."""
     formats = [entry for entry in FORMATS if mapping.format in (None, entry.name)]
     if not formats:
         names = ", ".join(sorted(entry.name for entry in FORMATS))
@@ -138,12 +143,22 @@ def _lay_out(candidate: Format, headers: tuple[str, ...], mapping: Mapping) -> L
         if len(found) > 1 and quantity not in ("state", *CLOCKS):
             rivals[quantity] = found
     has_load = columns.keys() & {"current", "power"}
-    if not (columns.keys() & set(CLOCKS) and has_load and (wide or "voltage" in columns)):
+    has_level = wide or "voltage" in columns or _is_metered(columns, headers, mapping)
+    if not (columns.keys() & set(CLOCKS) and has_load and has_level):
         return None
     columns |= _choose(rivals)
+    for quantity, header in guess_extras(headers).items():
+        if quantity not in stated:
+            columns[quantity] = _column(headers, headers.index(header), quantity)
     if is_power := "power" in columns:
         columns["current"] = columns.pop("power")
     return Layout(candidate, columns, wide, is_power)
+
+
+def _is_metered(columns: dict[str, Column], headers: tuple[str, ...], mapping: Mapping) -> bool:
+    """Whether power and SOC are all that there is. `voltage = ""` says so of any other table."""
+    has_voltage = "voltage" in guess_columns(headers) and mapping.columns.voltage != ""
+    return columns.keys() >= {"power", "bms_soc"} and not has_voltage
 
 
 def _choose(rivals: dict[str, list[Column]]) -> dict[str, Column]:

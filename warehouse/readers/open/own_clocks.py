@@ -6,10 +6,10 @@ from dataclasses import replace
 
 import polars as pl
 
-from fleetgauge.warehouse.readers.formats.headers import squash, unqualified
+from fleetgauge.warehouse.readers.formats.headers import KINDS, squash, unqualified
 from fleetgauge.warehouse.readers.open.table import MALFORMED, Table
 
-_SIGNALS = ("current", "voltage", "temperature", "bms_soc", "state")
+_SIGNALS = ("current", "voltage", "temperature", "bms_soc", "state", "odometer", *KINDS)
 _OF_A_SIGNAL = re.compile(r"volt(age)?|curr(ent)?|temp(erature)?|soc|\d+|(?<![a-z])[iuv]\b", re.I)
 
 

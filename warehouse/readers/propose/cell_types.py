@@ -41,6 +41,12 @@ rated_capacity_ah = {capacity_ah:g}  # guess: today's capacity, from {capacity_f
 min_voltage_v = {min_v:g}  # guess, for one cell
 max_voltage_v = {max_v:g}  # guess, for one cell
 """
+_METERED_TABLE = """\
+# This battery logs only its power and its SOC. Its SOH is its energy over rated_energy_wh.
+[cell_types.metered_{number}]
+cells = [{cells}]
+rated_energy_wh = {wh:g}  # guess: today's energy, from the BMS's SOC; give the data sheet's
+"""
 
 
 @dataclass(frozen=True)
@@ -67,11 +73,13 @@ def guess_cell_types(sources: Sequence[Source], context: Context) -> str:
             break
     if not sum(map(len, frames)):
         raise SourceError(sources[0].path, "it holds no rows to guess a cell type from", "Check it")
-    rows = pl.concat(frames).sort("cell_id", "timestamp")
+    rows = pl.concat(frames, how="diagonal").sort("cell_id", "timestamp")
+    metered = rows.filter(pl.col("voltage_v").is_null()).partition_by("cell_id")
+    tables = [_metered_table(number, own) for number, own in enumerate(metered, 1)]
+    rows = rows.drop_nulls("voltage_v")
     cells = rows.group_by("cell_id").agg(pl.len(), pl.col("voltage_v").median()).sort("voltage_v")
     is_other = (pl.col("voltage_v").pct_change() > _OTHER_TYPE_SHARE).fill_null(False)
     groups = cells.with_columns(type=is_other.cum_sum()).partition_by("type")
-    tables = []
     for number, group in enumerate(groups, 1):
         longest = group.sort("len", "cell_id", descending=True)["cell_id"][:_GUESSED_CELLS]
         owns = [rows.filter(cell_id=cell) for cell in longest]
@@ -101,18 +109,31 @@ def _table(name: str, cells: list[str], owns: list[pl.DataFrame], ratio: float |
     )
 
 
+def _metered_table(number: int, rows: pl.DataFrame) -> str:
+    time_s = rows["timestamp"].to_physical().to_numpy() / 1e6
+    step_s = np.diff(time_s, prepend=time_s[0])
+    moved_wh = np.where(step_s < _GAP_S, step_s, 0) * rows["power_w"].to_numpy() / 3600
+    soc = rows["bms_soc"].forward_fill().backward_fill().fill_null(0).to_numpy()
+    wh = float(f"{_capacity_ah(time_s, moved_wh, soc, 0.2):.2g}") or 1.0
+    cells = quoted(glob.escape(rows["cell_id"][0]))
+    return _METERED_TABLE.format(number=number, cells=cells, wh=wh)
+
+
 def _pack_to_cell_ratios(source: Source, context: Context) -> dict[str, float]:
     """The cells in series, where an unused column holds one cell's voltage."""
     for member in members(source):
         for plan in plans(member, context, None):
-            table, used = plan.sample.table, {own.index for own in plan.columns.values()}
+            table = plan.sample.table
+            used = {own.index for key, own in plan.columns.items() if "cell_voltage" not in key}
             # The highest and lowest cell voltage serve here, though they are summaries.
             plain = [own.lower().replace("max", "").replace("min", "") for own in table.headers]
             spare = [at for at, own in enumerate(plain) if "voltage" in guess_columns([own])]
             spare = [at for at in spare if at not in used][:20]
             if not spare or plan.cell_voltages or plan.is_sparse:
                 return {}
-            batch = next(table.batches(sorted({*used, *spare})), None)
+            batch = next(
+                table.batches(sorted({*(own.index for own in plan.columns.values()), *spare})), None
+            )
             if batch is None:
                 return {}
             rows = measured(batch, plan, plan.new_clock()).rows

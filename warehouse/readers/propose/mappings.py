@@ -19,10 +19,14 @@ _NAMES_NO_CELL = 'cell_id = "..."'
 
 @dataclass
 class Proposer:
-    """The text of a `fleet.toml`, which gains mappings. `written` lists the keys that it gained."""
+    """The text of a `fleet.toml`, which gains mappings. `written` lists the keys that it gained.
+
+    Only a project that `is_new` turns a pack into its cells, since that changes their ids.
+    """
 
     text: str
     directory: Path
+    is_new: bool = False
     written: list[str] = field(default_factory=list)
 
     def settle(
@@ -57,7 +61,13 @@ class Proposer:
                 own for own in inspections if not isinstance(own.error, NotTelemetryError | None)
             )
             if (first := next(refused, None)) is None:
-                return inspections
+                wide = next((own for own in inspections if own.cell_voltages), None)
+                if not (self.is_new and wide) or () in tried or self._names_voltage(context, wide):
+                    return inspections
+                tried.add(())
+                keys = [f"cell_voltages = {quoted(wide.cell_voltages or '')}"]
+                self._set(wide.names, files, keys, "Proposed because it has each cell's voltage.")
+                continue
             assert first.error is not None
             keys, why = first.proposed, f"Proposed because {first.error.cause}."
             if first.keys == [_NAMES_NO_CELL] or (cell and "--cell" in first.error.fix):
@@ -67,6 +77,10 @@ class Proposer:
                 return inspections
             tried.add(tuple(keys))
             self._set(first.names or (source.path,), files, keys, why)
+
+    @staticmethod
+    def _names_voltage(context: Context, found: Inspection) -> bool:
+        return context.settings.mapping_of(*found.names).columns.voltage is not None
 
     def _set(self, names: Sequence[str], files: str, keys: Sequence[str], why: str) -> None:
         if any(key.startswith("year =") for key in keys) and why:

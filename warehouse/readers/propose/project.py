@@ -33,7 +33,7 @@ def propose_project(
         path = (
             str(Path(path).relative_to(directory)) if Path(path).is_relative_to(directory) else path
         )
-    proposer = Proposer(_HEAD.format(source=quoted(path)), directory)
+    proposer = Proposer(_HEAD.format(source=quoted(path)), directory, is_new=True)
     inspections = proposer.settle(sources, cell, [as_key(answer) for answer in answers])
     if all(own.error for own in inspections):
         raise _unanswered(path, inspections)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import polars as pl
 
 from fleetgauge.schemas.mapping import Mapping
-from fleetgauge.warehouse.readers.formats.headers import squash, unit_named
+from fleetgauge.warehouse.readers.formats.headers import KINDS, squash, unit_named
 from fleetgauge.warehouse.readers.formats.layout import Column
 from fleetgauge.warehouse.readers.open.table import Table
 from fleetgauge.warehouse.readers.records import NoTelemetry, Refusal
@@ -24,6 +24,11 @@ MEASURED = {
     "voltage": ("voltage_v", "V"),
     "temperature": ("temperature_c", "C"),
     "bms_soc": ("bms_soc", "fraction"),
+    "min_cell_voltage": ("min_cell_voltage_v", "V"),
+    "max_cell_voltage": ("max_cell_voltage_v", "V"),
+    "min_temperature": ("min_temperature_c", "C"),
+    "max_temperature": ("max_temperature_c", "C"),
+    "odometer": ("odometer_km", "km"),
 }
 _WORDS = ("cell_id", "cell_prefix", "state")
 _FREQUENCY_HEADERS = ("actfreq", "freqhz", "frequencyhz", "frequencyhertz")
@@ -62,7 +67,7 @@ class Plan:
         return self.sample.mapping
 
     def kind_of(self, quantity: str) -> str:
-        """What the column for a quantity holds: the quantity itself, or power for the current."""
+        """The key in `units` for a quantity's column. That of the current may be power."""
         return _kind(self.sample.table, quantity)
 
     def new_clock(self) -> Clock:
@@ -117,7 +122,11 @@ def plan_table(
 
 
 def _kind(table: Table, quantity: str) -> str:
-    return "power" if quantity == "current" and table.layout.is_power else quantity
+    return (
+        "power"
+        if quantity == "current" and table.layout.is_power
+        else KINDS.get(quantity, quantity)
+    )
 
 
 def _with_unit(table: Table, quantity: str, column: Column) -> Column:
@@ -147,6 +156,9 @@ def _unit(sample: Sample, quantity: str, column: Column, decimal: str) -> Unit:
     of_cells = file_format.units.get("cell_voltages") if column in layout.cell_voltages else None
     unit = column.unit or of_cells or file_format.units.get(kind)
     key = f'units.{kind} = "{usual}"'
+    if unit is None and kind == "cell_voltage":  # The codes for "no reading" lie beyond both.
+        values = parse_numbers(sample.first[column.key], decimal)
+        return "mV" if values.is_between(1000, 5000).sum() > values.is_between(1, 5).sum() else "V"
     if unit is None:
         if not parse_with_units(sample.first[column.key].head(1000), decimal, kind)[1]:
             sample.doubt(f"Its column {column.header!r} states no unit; {usual} is assumed", key)
@@ -200,9 +212,8 @@ def _is_sparse(sample: Sample, columns: dict[str, Column], wide: tuple[Column, .
     """Whether current and voltage are mostly in rows of their own, not just missing at times."""
     if sample.table.is_sparse or sample.mapping.hold_s is not None:
         return True
-    both = [
-        sample.first[own.key] for own in (columns["current"], columns.get("voltage") or wide[0])
-    ]
+    level = columns.get("voltage") or (wide[0] if wide else columns["bms_soc"])
+    both = [sample.first[own.key] for own in (columns["current"], level)]
     both = [
         own.str.strip_chars().replace("", None)
         if own.dtype == pl.String and own.str.contains(r"^\s*$").any()

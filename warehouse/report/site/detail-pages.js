@@ -8,9 +8,11 @@ function energyTiles(energy) {
   const nominal = energy.certified_by === "rated_capacity" ? ", against a nominal energy" : "";
   const window = isKnown(energy.window_energy_wh) ? ", by the BMS's window" : "";
   return [
-    [withPrefix(energy.usable_energy_wh, energy.usable_energy_std_wh, "Wh"), "usable energy"],
+    isKnown(energy.usable_energy_wh) || !window
+      ? [withPrefix(energy.usable_energy_wh, energy.usable_energy_std_wh, "Wh"), "usable energy"]
+      : [withPrefix(energy.window_energy_wh, energy.window_energy_std_wh, "Wh"), "energy between the BMS's 0 and 100 %"],
     [`${inPoints(energy.soce, energy.soce_std)} %`, `state of certified energy${window}${nominal}`],
-    [withPrefix(energy.power_w, energy.power_std_w, "W"), "power for 10 s at half charge"],
+    [withPrefix(energy.power_w, energy.power_std_w, "W"), energy.reason?.match(/power: [^;]*/)?.[0] ?? "power for 10 s at half charge"],
     [`${inPoints(energy.round_trip_efficiency, energy.round_trip_efficiency_std)} %`, "round-trip efficiency"],
     [withBar(energy.usable_capacity_ah, energy.usable_capacity_std_ah, "Ah"), "usable capacity"],
     [withBar(energy.self_discharge_per_month, energy.self_discharge_std, "%", 100),
@@ -18,12 +20,14 @@ function energyTiles(energy) {
   ];
 }
 
-function fillPack(pack, { energy, members }, cells) {
+function fillPack(pack, { energy, members, alerts }, cells) {
   byId("pack-name").textContent = pack.pack_id;
   byId("pack-facts").textContent = [`${pack.cells} cells in series`, `data to ${energy.date}`, energy.reason].filter(Boolean).join(" · ");
+  fillNotes("pack-alerts", alerts ?? []);
   fillTiles("pack-tiles", [
+    [pack.weakest_cell_id ?? "–", "weakest cell: it is empty first"],
     ...energyTiles(energy),
-    [withPrefix(energy.weakest_cell_cost_wh, energy.weakest_cell_cost_std_wh, "Wh"), `lost to the weakest cell, ${pack.weakest_cell_id ?? "unknown"}`],
+    [withPrefix(energy.weakest_cell_cost_wh, energy.weakest_cell_cost_std_wh, "Wh"), "lost to unequal capacities"],
     [withPrefix(energy.balancing_gain_wh, energy.balancing_gain_std_wh, "Wh"), "to recover by balancing"],
   ]);
   fillTable("members", [
@@ -34,7 +38,7 @@ function fillPack(pack, { energy, members }, cells) {
     number("Loss against the pack, % a month", (cell) => inPoints(cell.leak, cell.leak_std)),
     { ...alertColumn, show: (cell) => words(cells.get(cell.cell_id).alerts) },
   ], members, "");
-  return () => drawPack(members);
+  return () => drawPack(members, pack.weakest_cell_id);
 }
 
 function fillCell(cell, details) {
@@ -52,7 +56,10 @@ function fillCell(cell, details) {
       : ["–", `end of life: ${forecast?.reason ?? "no estimate"}`],
     ...energyTiles(details.energy ?? {}),
   ]);
-  byId("cell-explanation").textContent = details.explanation ?? "Only the default method explains its figures.";
+  byId("cell-explanation").textContent = details.explanation ?? (cell.basis === "bms"
+    ? "The energy that was counted for each step of the BMS's SOC. It is only as true as that SOC."
+    : "Only the default method explains its figures.");
+  byId("spread-section").hidden = !details.spread;
   byId("health-title").textContent = `${FLEET.usableBasis ? "Usable capacity" : "State of health"}, ±2σ, and its forecast`;
   fillTable("cell-warranties", [
     text("Warranty", (row) => row.warranty),

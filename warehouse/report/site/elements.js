@@ -7,6 +7,10 @@ const count = (value) => value.toLocaleString("en", { maximumFractionDigits: val
 const percent = (value, digits = 1) => (isKnown(value) ? (100 * value).toFixed(digits) : "–");
 const words = (name) => name.replaceAll("_", " ").replace(/\b(soh|bms)\b/g, (word) => word.toUpperCase());
 
+// Where an id is a whole pack that is logged as one, the page speaks of batteries.
+const [ONE, MANY] = FLEET.totals.are_batteries ? ["battery", "batteries"] : ["cell", "cells"];
+const capital = (word) => word[0].toUpperCase() + word.slice(1);
+
 // A value ± 2σ, to the digits that its error allows.
 function withBar(value, std, unit = "", scale = 1) {
   if (!isKnown(value)) return "–";

@@ -15,6 +15,9 @@ const NEXT_STEP = {
   rising_resistance: "Check its connections.",
   pack_drift: "See the pack for what it costs.",
   current_sensor: "Check the sensor before trusting its SOH.",
+  cell_spread: "Have the pack balanced, and find its lowest cell.",
+  voltage_sensor: "Check the sensor and the number of cells in series.",
+  temperature_sensor: "Check the probe.",
   current_offset: "Zero the sensor.",
   bms_disagrees: "Recalibrate the BMS.",
   silent: "Check its logger.",
@@ -26,7 +29,7 @@ function fillActions(shown) {
   byId("actions-title").textContent = `Needs action: ${count(total)}${safety ? `, of which ${count(safety)} may be unsafe` : ""}`;
   fillTable("actions", [
     text("What", badge),
-    text("Cell", (row) => link("cell", row.cell_id)),
+    text(capital(ONE), (row) => link("cell", row.cell_id) ?? (row.scope === "type" ? `all of ${row.subject}` : "several")),
     text("Pack", (row) => link("pack", row.pack_id) ?? ""),
     text("Since", (row) => row.since ?? ""),
     { ...text("Evidence", (row) => row.message), className: "wide" },
@@ -44,16 +47,16 @@ function fillSummary() {
   const { totals, replacements, audit: [audit] } = FLEET;
   const year = replacements[3];
   fillTiles("fleet-tiles", [
-    [count(totals.cells), `cells, ${count(totals.cells - totals.measured)} not yet measured`],
+    [count(totals.cells), `${MANY}, ${count(totals.cells - totals.measured)} not yet measured`],
     [`${percent(totals.median_soh)} %`, "median SOH"],
-    [withPrefix(totals.energy_wh, 0, "Wh"), "usable energy of the measured cells"],
+    [withPrefix(totals.energy_wh, 0, "Wh"), `usable energy of the measured ${MANY}`],
     year
-      ? [count(year.cumulative_cells), `cells to replace in this quarter and the next three (${count(year.cumulative_low)} to ${count(year.cumulative_high)})`]
-      : ["–", "cells to replace"],
+      ? [count(year.cumulative_cells), `${MANY} to replace in this quarter and the next three (${count(year.cumulative_low)} to ${count(year.cumulative_high)})`]
+      : ["–", `${MANY} to replace`],
   ]);
   fillNotes("notes", FLEET.types.flatMap((type) => type.notes.map((note) => `${type.cell_type}: ${note}`)));
   byId("replacements-note").textContent = year?.unforecast_cells
-    ? `Cells with no forecast yet, which are left out: ${count(year.unforecast_cells)}.` : "";
+    ? `${capital(MANY)} with no forecast yet, which are left out: ${count(year.unforecast_cells)}.` : "";
   byId("audit-note").textContent = audit.tests
     ? `${count(audit.tests)} tests: ${audit.error.toFixed(1)} points RMS, a bias of ${audit.bias.toFixed(1)}, and ${percent(audit.coverage, 0)} % within ±2σ.` : "";
 
@@ -65,23 +68,23 @@ function fillSummary() {
   fillTable("events", [
     text("Kind", (row) => words(row.kind)),
     number("Events", (row) => count(row.events)),
-    number("Cells", (row) => count(row.cells)),
+    number(capital(MANY), (row) => count(row.cells)),
     number("Newest", (row) => row.newest),
-  ], FLEET.events, "No cell has left its limits.");
+  ], FLEET.events, `No ${ONE} has left its limits.`);
   fillTable("fleet-modes", [
     text("Type", (row) => row.cell_type),
-    number("Cells", (row) => count(row.cells)),
+    number(capital(MANY), (row) => count(row.cells)),
     ...["lithium", "positive", "negative"].map((mode) => number(mode, (row) => percent(row[`${mode}_loss`]))),
   ], FLEET.modes, "The data cannot tell the modes apart yet.");
   fillTable("test-plan", [
-    text("Cell", (row) => link("cell", row.cell_id)),
+    text(capital(ONE), (row) => link("cell", row.cell_id)),
     { ...text("Why", (row) => row.reason), className: "wide" },
   ], FLEET.test_plan, "No test is proposed.");
   fillTable("quality", [
     text("Rule", (row) => row.rule),
     text("Action", (row) => row.action),
     number("Rows", (row) => count(row.row_count)),
-    number("Cells", (row) => count(row.cells)),
+    number(capital(MANY), (row) => count(row.cells)),
   ], FLEET.quality, "Every row was kept as it came.");
 }
 
@@ -104,7 +107,7 @@ async function fillLists() {
   const cells = rowsOf(LISTS.cells, "cell_id"), packs = rowsOf(LISTS.packs, "pack_id");
   const soh = number("SOH ± 2σ, %", (cell) => cell.soh, (cell) => inPoints(cell.soh, cell.soh_std));
   browse("cells", [
-    text("Cell", (cell) => cell.cell_id, (cell) => link("cell", cell.cell_id)),
+    text(capital(ONE), (cell) => cell.cell_id, (cell) => link("cell", cell.cell_id)),
     soh,
     energyColumn("Energy", "energy"),
     text("Rests on", (cell) => words(cell.basis ?? "no estimate")),
@@ -121,13 +124,14 @@ async function fillLists() {
     energyColumn("Energy", "energy"),
     number("Cells", (pack) => pack.cells),
     text("Weakest cell", (pack) => pack.weakest_cell_id, (pack) => link("cell", pack.weakest_cell_id)),
-    energyColumn("It costs", "cost"),
+    energyColumn("Unequal capacities cost", "cost"),
     energyColumn("Balancing gains", "gain"),
   ], [...packs.values()], (pack) => pack.pack_id, soce, 10);
   return { cell: cells, pack: packs };
 }
 
 byId("subtitle").textContent = `${FLEET.project} · ${FLEET.method} · data to ${FLEET.totals.date}`;
+for (const node of document.querySelectorAll(".many")) node.textContent = capital(MANY);
 byId("packs-section").hidden = !FLEET.totals.packs;
 fillActions(10);
 fillSummary();

@@ -51,7 +51,7 @@ function dots(x, y, bars) {
 
 function drawFleet() {
   const bars = { type: "bar", x: column(FLEET.histogram, "percent"), y: column(FLEET.histogram, "cells"), width: 0.9, marker: { color: BLUE } };
-  draw("distribution", [bars], titled("SOH, %"), titled("cells"));
+  draw("distribution", [bars], titled("SOH, %"), titled(MANY));
   const dates = column(FLEET.trend, "date"), quantile = (index) => FLEET.trend.map((day) => 100 * day.soh[index]);
   draw("trend", [...band(dates, quantile(0), quantile(2), BLUE), line(dates, quantile(1), "", BLUE)], { type: "date" }, titled("SOH, %"));
 
@@ -61,7 +61,7 @@ function drawFleet() {
     { type: "bar", x: quarters, y: counts("expected_cells"), name: "in the quarter", marker: { color: BLUE } },
     ...band(quarters, counts("cumulative_low"), counts("cumulative_high"), ORANGE),
     line(quarters, counts("cumulative_cells"), "in all, 90 % band", ORANGE),
-  ], { type: "category", nticks: 4, tickangle: 0 }, titled("cells", { rangemode: "tozero" }));
+  ], { type: "category", nticks: 4, tickangle: 0 }, titled(MANY, { rangemode: "tozero" }));
 
   const points = FLEET.audit[0].points;
   if (!points) return leaveEmpty("audit", "There is no audit yet. It needs capacity tests, and a run of fleetgauge validate.");
@@ -70,7 +70,12 @@ function drawFleet() {
   draw("audit", traces, titled("tested, % of the rated capacity"), titled("estimated ± 2σ, %"));
 }
 
-function drawPack(members) {
+function drawPack(members, weakest) {
+  const traces = members.map(({ cell_id: id, apart }, index) => ({
+    ...line(datesOf(apart ?? []), column(apart ?? [], 1).map(inPercent), `No. ${index + 1}`, id === weakest ? ORANGE : `${GREY}66`),
+    showlegend: id === weakest,
+  }));
+  draw("pack-apart", traces.sort((a, b) => a.showlegend - b.showlegend), { type: "date" }, titled("points of SOC"));
   const places = members.map((_, index) => index + 1);
   for (const [id, key] of [["pack-health", "soh"], ["pack-charge", "soc"]]) {
     const trace = dots(places, column(members, key).map(inPercent), members.map((cell) => 200 * cell[`${key}_std`]));
@@ -124,7 +129,13 @@ function drawCell(cell, details) {
     draw("modes", traces, { type: "date", tickformat: "%Y-%m-%d", nticks: 4 }, titled("lost, %"));
   } else leaveEmpty("modes", "This cell's data cannot tell the modes apart.");
 
-  const points = details.soc ?? [];
+  if (details.spread) {
+    const spread = (at, name, color) => line(datesOf(details.spread), column(details.spread, at).map((volts) => volts && 1000 * volts), name, color);
+    draw("spread", [spread(1, "at rest", BLUE), spread(2, "under load", ORANGE)], { type: "date" }, titled("mV", { rangemode: "tozero" }));
+  }
+
+  // A point with no value breaks the line where the log has a gap of over 90 minutes.
+  const points = (details.soc ?? []).flatMap((point, at, all) => (at && point[0] - all[at - 1][0] > 90 ? [[point[0] - 1, null, null], point] : [point]));
   const times = points.map((point) => isoTime(point[0] * 60000));
   const charge = [line(times, column(points, 1).map(inPercent), "estimate", BLUE)];
   if (points.some((point) => point[2] !== null)) {

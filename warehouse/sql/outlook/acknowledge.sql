@@ -1,4 +1,6 @@
+-- An id names the alerts of that cell, pack or type, and those that concern that cell.
 UPDATE alert_log
 SET acknowledged_at = coalesce(acknowledged_at, now()), note = coalesce($note, note)
-WHERE cleared_at IS NULL AND cell_id IN (SELECT unnest($cell_ids)) AND kind = coalesce($kind, kind)
-RETURNING cell_id, kind
+WHERE cleared_at IS NULL AND kind = coalesce($kind, kind)
+    AND list_has_any(list_append(cell_ids, subject), $cell_ids)
+RETURNING list_intersect(list_append(cell_ids, subject), $cell_ids) AS cell_id, kind

@@ -1,6 +1,7 @@
--- The open alerts. One is raised when `value` is past `threshold`, in `direction`, by more than
--- $sigmas of its own standard deviations. It then stays open down to half of that margin, so that
--- a figure at the edge is not reported again and again. A null direction needs no such test.
+-- What is found in each cell. An alert is raised when `value` is past `threshold`, in `direction`,
+-- by more than $sigmas of its own standard deviations. It then stays open down to half of that
+-- margin, so that a figure at the edge is not reported again and again. A null direction needs no
+-- such test.
 WITH health AS (
     SELECT * FROM latest WHERE method = $method
 ),
@@ -20,6 +21,27 @@ fading AS (
     WHERE history_days >= $min_history_days
     WINDOW peers AS (PARTITION BY cell_type)
 ),
+-- A pack that logs only its extremes. The limit is halved where the spread has doubled.
+spreads AS (
+    SELECT
+        cell_id, state, max(last_date) AS date,
+        median(spread_v) FILTER (is_recent) AS recent_v,
+        1.4826 * mad(spread_v) FILTER (is_recent) / sqrt(count(*) FILTER (is_recent)) AS recent_std_v,
+        median(spread_v) FILTER (NOT is_recent AND first_date < start_date + 7) AS first_v,
+        any_value(limit_v) / if(recent_v > 2 * first_v, 2, 1) AS allowed_v
+    FROM (
+        SELECT
+            cell_id, first_date, last_date, own.start_date, last_date > date - 8 AS is_recent,
+            unnest(['at rest', 'under load']) AS state,
+            unnest([mean_rest_spread_v, mean_load_spread_v]) AS spread_v,
+            unnest([$rest_spread_v, $load_spread_v]) AS limit_v
+        FROM health_history AS own JOIN (SELECT cell_id, method, date FROM health) USING (cell_id, method)
+        ANTI JOIN (FROM pack_days WHERE in_string) USING (cell_id)
+        WHERE coalesce(mean_rest_spread_v, mean_load_spread_v) IS NOT NULL
+    )
+    WHERE spread_v IS NOT NULL
+    GROUP BY cell_id, state
+),
 -- One sample past a limit may be a glitch of the sensor. It is listed in events, and no more.
 breaches AS (
     SELECT
@@ -35,7 +57,9 @@ breaches AS (
 ),
 candidates (cell_id, kind, date, value, value_std, threshold, direction, unit, message) AS (
     SELECT
-        cell_id, 'low_soh', date, soh, capacity_std_ah / rated_capacity_ah AS std, $low_soh, -1,
+        cell_id, 'low_soh', date, soh, soh_std AS std, $low_soh,
+        -- A cell that is surely worse than most of its type needs no further margin.
+        if(soh < $low_soh AND median(soh) OVER (PARTITION BY cell_type) - soh > $sigmas * std, NULL, -1),
         'fraction',
         format('SOH is {:.1f} ± {:.1f} %, under the limit of {:.0f} %.',
             100 * soh, 200 * std, 100 * $low_soh)
@@ -64,19 +88,27 @@ candidates (cell_id, kind, date, value, value_std, threshold, direction, unit, m
 
     UNION ALL SELECT
         cell_id, 'pack_drift', max(date), median(soc_apart) AS drift, median(soc_std),
-        sign(drift) * $pack_soc_drift, sign(drift), 'fraction of SOC',
+        sign(drift) * if(bool_and(in_string), $string_soc_drift, $pack_soc_drift), sign(drift), 'fraction of SOC',
         format('Its SOC runs {:.1f} points {} the rest of its pack.',
             100 * abs(drift), if(drift < 0, 'below', 'above'))
     FROM pack_days WHERE method = $method AND peers >= 3 GROUP BY cell_id
 
     UNION ALL SELECT
         cell_id, 'pack_drift', health.date, soh - median(soh) OVER pack AS apart,
-        sqrt(2) * own_std, -$pack_soh_drift, -1, 'fraction of SOH',
+        coalesce(capacity_std, sqrt(2) * own_std), -$pack_soh_drift, -1, 'fraction of SOH',
         format('Its SOH is {:.1f} points below the rest of its pack.', -100 * apart)
-    FROM health JOIN trend USING (cell_id)
+    FROM health
+    LEFT JOIN (SELECT cell_id, own_std FROM trend) USING (cell_id)
+    LEFT JOIN (SELECT cell_id, date, capacity_std FROM cell_differences) USING (cell_id, date)
     WHERE pack_id IS NOT NULL AND status != 'prior'
     WINDOW pack AS (PARTITION BY pack_id)
     QUALIFY count(*) OVER pack >= 3
+
+    UNION ALL SELECT
+        cell_id, 'cell_spread', date, recent_v, recent_std_v, allowed_v, 1, 'V ' || state,
+        format('Its highest and lowest cell lie {:.0f} mV apart {}{}.', 1000 * recent_v, state,
+            coalesce(format(', against {:.0f} mV in its first week', 1000 * first_v), ''))
+    FROM spreads
 
     UNION ALL SELECT
         cell_id, 'current_offset', date, current_offset_a, current_offset_std_a,
@@ -141,7 +173,7 @@ candidates (cell_id, kind, date, value, value_std, threshold, direction, unit, m
 )
 SELECT cell_id, kind, date, value, value_std, threshold, unit, message, $method AS method
 FROM candidates
-LEFT JOIN (SELECT cell_id, kind, 0.5 AS margin FROM alerts) USING (cell_id, kind)
+LEFT JOIN (SELECT unnest(cell_ids) AS cell_id, kind, 0.5 AS margin FROM alerts) USING (cell_id, kind)
 WHERE isfinite(value) AND (
     direction IS NULL
     OR direction * (value - threshold) > coalesce(margin, 1) * $sigmas * value_std

@@ -1,4 +1,5 @@
 -- The rows of cell_energy. `certified` has the energy that fleet.toml declares of each cell type.
+-- `highest_c_rate` is the most that any cell of the type has been seen to carry.
 WITH young AS (
     SELECT cell_type, method, median(wh_per_soh) AS nominal_wh
     FROM (
@@ -7,6 +8,10 @@ WITH young AS (
     )
     JOIN latest USING (cell_id, method)
     GROUP BY ALL
+),
+loads AS (
+    SELECT cell_type, max(highest_c_rate) AS highest_c_rate
+    FROM health_history JOIN cells USING (cell_id) GROUP BY ALL
 ),
 resting AS (
     SELECT
@@ -24,7 +29,8 @@ known AS (
     FROM latest
 )
 SELECT
-    cell_id, method, known.date, usable_capacity_ah, usable_capacity_std_ah,
+    cell_id, method, known.date, cell_type, series, highest_c_rate,
+    usable_capacity_ah, usable_capacity_std_ah,
     series * usable_energy_wh AS usable_energy_wh,
     series * usable_energy_std_wh AS usable_energy_std_wh,
     coalesce(declared_wh, series * nominal_wh) AS certified_energy_wh,
@@ -45,6 +51,8 @@ SELECT
         '; ',
         CASE WHEN impossible IS NOT NULL THEN 'energy: ' || replace(impossible, ';', ',')
             WHEN status = 'prior' THEN 'energy: no day''s data has measured the capacity'
+            WHEN known.usable_energy_wh IS NULL AND known.window_energy_wh IS NOT NULL
+                THEN 'energy: power and SOC show only the energy in the BMS''s window'
             WHEN known.usable_energy_wh IS NULL THEN 'energy: this method gives none' END,
         CASE WHEN self_discharge_std IS NULL
             THEN 'self-discharge: the log has too few days of unbroken rest' END,
@@ -53,6 +61,7 @@ SELECT
     ), '') AS reason
 FROM known
 LEFT JOIN certified USING (cell_type)
+LEFT JOIN loads USING (cell_type)
 LEFT JOIN young USING (cell_type, method)
 LEFT JOIN resting USING (cell_id, method)
 LEFT JOIN leaks USING (cell_id, method)

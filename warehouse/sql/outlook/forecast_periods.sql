@@ -4,7 +4,7 @@ SELECT
     place, mean_day AS day, measured_days, first_date, last_date,
     if($usable, usable_soh, health_history.soh) AS level,
     if($usable, usable_soh_std, own_std) AS own_std,
-    coalesce(greatest(charged_ah, discharged_ah), 0) / rated_capacity_ah AS cycles
+    coalesce(greatest(charged_ah, discharged_ah) / rated_capacity_ah, full_cycles, 0) AS cycles
 FROM health_history
 JOIN (
     SELECT cell_id, method, rated_capacity_ah, row_number() OVER (ORDER BY cell_id) - 1 AS place

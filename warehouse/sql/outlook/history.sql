@@ -7,9 +7,11 @@ WITH health_days AS (
     SELECT
         cell_id, method, date, status, soh, resistance_ohm, resistance_std_ohm, usable_energy_wh,
         period_of(date, start_date, newest, period_days) AS period,
-        capacity_std_ah / rated_capacity_ah AS soh_std,
-        usable_capacity_ah / rated_capacity_ah AS usable_soh,
-        usable_capacity_std_ah / rated_capacity_ah AS usable_soh_std,
+        coalesce(capacity_std_ah / rated_capacity_ah, soh * window_energy_std_wh / window_energy_wh)
+            AS soh_std,
+        if(capacity_ah IS NULL, soh, usable_capacity_ah / rated_capacity_ah) AS usable_soh,
+        if(capacity_ah IS NULL, soh_std, usable_capacity_std_ah / rated_capacity_ah)
+            AS usable_soh_std,
         coalesce(
             retained_std * soh, sqrt(greatest(soh_std ** 2 - (coalesce(scale_std, 0) * soh) ** 2, 0))
         ) AS own_std,
@@ -58,10 +60,21 @@ usage AS (
         sum(charged_ah) AS charged_ah,
         sum(discharged_ah) AS discharged_ah,
         sum(discharged_kwh) AS discharged_kwh,
+        avg(rest_spread_v) AS mean_rest_spread_v,
+        avg(load_spread_v) AS mean_load_spread_v,
+        arg_max(odometer_km, date) AS last_odometer_km,
         -- The first release counted no rainflow.
         sum(coalesce(full_cycles, (charged_ah + discharged_ah) / 2 / rated_capacity_ah))
             AS cycles_within
     FROM usage_days GROUP BY cell_id, method, period
+),
+peaks AS (
+    SELECT
+        cell_id, method, period_of(date, start_date, newest, period_days) AS period,
+        max(peak_c_rate) AS highest_c_rate
+    FROM cycle_parts JOIN stale USING (cell_id, method)
+    WHERE date >= getvariable('first_stale_day') AND date BETWEEN first_day AND newest
+    GROUP BY ALL
 ),
 -- A change of SOC from one day's end to the next day's start is half a cycle of that depth.
 overnight AS (
@@ -89,8 +102,10 @@ SELECT
     soh, soh_std, own_std, usable_soh, usable_soh_std, resistance_ohm, resistance_std_ohm,
     usable_energy_wh, mean_soc, soc_std, bms_error, last_soc,
     logged_h, charged_ah, discharged_ah, discharged_kwh,
+    mean_rest_spread_v, mean_load_spread_v, last_odometer_km, highest_c_rate,
     cycles_within + coalesce(cycles_between, 0) AS full_cycles
 FROM health
 FULL JOIN usage USING (cell_id, method, period)
+LEFT JOIN peaks USING (cell_id, method, period)
 LEFT JOIN overnight USING (cell_id, method, period)
 JOIN stale USING (cell_id, method)

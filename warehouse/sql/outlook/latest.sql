@@ -1,7 +1,13 @@
+CREATE OR REPLACE TEMP MACRO service_date_of(tags) AS
+    try_strptime(regexp_extract(tags['in_service_date'], '^\d{4}-\d\d-\d\d'), '%Y-%m-%d')::DATE;
+
 -- `latest`: each cell's newest health, and the day on which its present history began.
 CREATE OR REPLACE TEMP TABLE latest AS
 SELECT
     soh_latest.*, cell_type, pack_id, rated_capacity_ah, series,
+    coalesce(capacity_std_ah / rated_capacity_ah, soh * window_energy_std_wh / window_energy_wh)
+        AS soh_std,
+    service_date_of(tags) AS service_date,
     replaced_on IS NOT NULL AS replaced,
     least(coalesce(replaced_on, first_time::DATE), soh_latest.date) AS start_date
 FROM soh_latest

@@ -15,6 +15,7 @@ SELECT
     own.usable_energy_std_wh / series AS energy_std_wh,
     own.power_w / series AS power_w,
     own.power_std_w / series AS power_std_w,
+    contains(own.reason, 'power: ') AS lacks_limit,
     own.window_energy_wh, own.window_energy_std_wh,
     own.round_trip_efficiency, own.round_trip_efficiency_std,
     certified_energy_wh, certified_by, self_discharge_per_month, self_discharge_std,

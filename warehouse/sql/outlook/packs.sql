@@ -1,15 +1,21 @@
 -- `pack_days`: each cell's last eight days beside those of its pack. Charge is a share of the
 -- rated capacity. A day is comparable if the cell logged about as long as its pack did, and moved
--- about as much charge.
+-- about as much charge. In a series string the differences have their own, smaller errors.
 CREATE OR REPLACE TEMP TABLE pack_days AS
 WITH days AS (
     SELECT
-        cell_id, method, pack_id, cell_type, mean_soc, soc_std, logged_h,
+        cell_id, method, pack_id, cell_type, mean_soc, logged_h,
+        coalesce(apart.soc_std, own.soc_std) AS soc_std,
         last_date AS date,
-        (1 - mean_soc) * latest.soh AS missing,
+        apart.soc IS NOT NULL AS in_string,
+        coalesce(-apart.soc, (1 - mean_soc) * latest.soh) AS missing,
         (charged_ah - discharged_ah) / rated_capacity_ah AS taken,
         (charged_ah + discharged_ah) / rated_capacity_ah AS moved
-    FROM health_history JOIN latest USING (cell_id, method)
+    FROM health_history AS own
+    JOIN latest USING (cell_id, method)
+    LEFT JOIN (
+        SELECT cell_id, 'smoother' AS method, date AS last_date, soc, soc_std FROM cell_differences
+    ) AS apart USING (cell_id, method, last_date)
     WHERE pack_id IS NOT NULL AND last_date > latest.date - 8 AND mean_soc IS NOT NULL
 ),
 usual AS (
@@ -27,9 +33,9 @@ medians AS (
     FROM comparable GROUP BY ALL
 )
 SELECT
-    cell_id, method, pack_id, cell_type, date, peers, mean_soc, logged_h,
+    cell_id, method, pack_id, cell_type, date, peers, mean_soc, logged_h, in_string,
     coalesce(soc_std, 0.01) AS soc_std,
-    mean_soc - pack_soc AS soc_apart,
+    if(in_string, -missing, mean_soc - pack_soc) AS soc_apart,
     missing - pack_missing AS missing_apart,
     taken - pack_taken AS taken_apart
 FROM comparable JOIN medians USING (pack_id, method, date);

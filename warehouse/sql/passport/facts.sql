@@ -13,6 +13,10 @@ history AS (
         max(last_date) FILTER (measured_days > 0) AS last_measured,
         sum(logged_h) / 24 / (max(last_date) - min(start_date) + 1) AS logged_share,
         sum(discharged_kwh) AS kwh, sum(discharged_ah) AS ah, sum(full_cycles) AS full_cycles,
+        arg_max(last_soc, last_date) AS last_soc,
+        arg_max(soc_std, last_date) AS last_soc_std,
+        arg_min(resistance_ohm, last_date) AS first_ohm,
+        arg_min(resistance_std_ohm, last_date) AS first_std_ohm,
         list([mean_day, usable_soh, usable_soh_std] ORDER BY mean_day)
             FILTER (measured_days > 0 AND usable_soh IS NOT NULL) AS curve
     FROM health_history SEMI JOIN members USING (cell_id) WHERE method = $method GROUP BY cell_id
@@ -43,8 +47,8 @@ tests AS (
     WHERE timestamp::DATE >= start_date GROUP BY cell_id
 ),
 warnings AS (
-    SELECT cell_id, list(cell_id || ': ' || message ORDER BY kind) AS messages
-    FROM alerts GROUP BY cell_id
+    SELECT cell_id, list(subject || ': ' || message ORDER BY kind) AS messages
+    FROM (SELECT unnest(cell_ids) AS cell_id, subject, kind, message FROM alerts) GROUP BY cell_id
 ),
 own AS (
     SELECT
@@ -54,11 +58,20 @@ own AS (
         arg_min(
             {cell_type: cell_type, chemistry: chemistry, rated_capacity_ah: rated_capacity_ah,
                 model_id: model_id, curve: curve, socs: socs},
-            coalesce(usable_capacity_ah, capacity_ah)
+            coalesce(usable_capacity_ah, capacity_ah, soh, 0)
         ) AS weakest,
         CASE WHEN count(resistance_ohm) FILTER (status != 'prior') = count(*)
             THEN sum(series * resistance_ohm) END AS resistance_ohm,
         sum(series * resistance_std_ohm) AS resistance_std_ohm,
+        sum(series * first_ohm) AS first_ohm,
+        sum(series * first_std_ohm) AS first_std_ohm,
+        avg(last_soc) AS soc,
+        avg(last_soc_std) AS soc_std,
+        1 - min(soh) FILTER (status != 'prior') AS capacity_fade,
+        arg_min(
+            coalesce(capacity_std_ah / rated_capacity_ah, soh * window_energy_std_wh / window_energy_wh),
+            soh
+        ) AS capacity_fade_std,
         arg_max(basis, list_position(['test', 'deep_cycle', 'fleet', 'bms', 'typical'], basis))
             AS basis,
         arg_min(
@@ -79,7 +92,7 @@ own AS (
         coalesce(max(COLUMNS(['deep_discharges', 'over_voltages', 'over_currents'])), 0),
         coalesce(bool_or(replaced), false) AS replaced,
         coalesce(sum(tests), 0) AS capacity_tests,
-        flatten(list(coalesce(messages, []) ORDER BY cell_id)) AS open_alerts
+        list_sort(list_distinct(flatten(list(coalesce(messages, []))))) AS open_alerts
     FROM members
     LEFT JOIN (FROM soh_latest WHERE method = $method) USING (cell_id)
     LEFT JOIN (FROM soh_forecast WHERE method = $method) AS soh_forecast USING (cell_id)

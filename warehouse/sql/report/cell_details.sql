@@ -10,7 +10,9 @@ health AS (
             round(mean_day, 1), round(soh, 4), round(soh_std, 4), round(resistance_ohm, 7),
             round(resistance_std_ohm, 7), measured_days, round(usable_soh, 4),
             round(usable_soh_std, 4)
-        ]) FILTER (days > 0) AS health
+        ]) FILTER (days > 0) AS health,
+        list([round(mean_day, 1), round(mean_rest_spread_v, 4), round(mean_load_spread_v, 4)])
+            FILTER (coalesce(mean_rest_spread_v, mean_load_spread_v) IS NOT NULL) AS spread
     FROM periods GROUP BY cell_id
 ),
 outlook AS (
@@ -70,7 +72,7 @@ warnings AS (
         cell_id,
         list({kind: kind, message: message, since: first_date, note: note,
             acknowledged: acknowledged_at::DATE} ORDER BY kind) AS alerts
-    FROM alert_log SEMI JOIN own USING (cell_id) WHERE cleared_at IS NULL GROUP BY cell_id
+    FROM concerns SEMI JOIN own USING (cell_id) GROUP BY cell_id
 ),
 terms AS (
     SELECT
@@ -83,7 +85,8 @@ terms AS (
 SELECT to_json({
     energy: energy, forecast: forecast, full_cycles: full_cycles, series: series,
     resistance_ohm: resistance_ohm, resistance_std_ohm: resistance_std_ohm,
-    health: list_sort(health), outlook: list_sort(outlook), modes: list_sort(modes),
+    health: list_sort(health), spread: list_sort(spread),
+    outlook: list_sort(outlook), modes: list_sort(modes),
     soc: list_sort(soc), curve: list_sort(curve), exposure: exposure,
     explanation: explanation, events: events, alerts: alerts, warranties: warranties
 })

@@ -5,7 +5,11 @@ from fleetgauge.warehouse.readers.formats.format import Format
 CANONICAL = Format(
     name="canonical",
     title="fleetgauge's own columns",
-    signatures=(("timestamp", "current_a", "voltage_v"), ("timestamp", "power_w", "voltage_v")),
+    signatures=(
+        ("timestamp", "current_a", "voltage_v"),
+        ("timestamp", "power_w", "voltage_v"),
+        ("timestamp", "power_w", "bms_soc"),
+    ),
     columns={
         "cell_id": ("cell_id",),
         "timestamp": ("timestamp",),
