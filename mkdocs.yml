@@ -26,7 +26,7 @@ plugins:
 nav:
   - index.md
   - Data in: [ingest.md, formats.md, sources.md, mappings.md, settings.md]
-  - Results: [tables.md, cookbook.md, energy.md, alerts.md, forecasts.md, passport.md, report.md]
+  - Results: [tables.md, cookbook.md, energy.md, packs.md, alerts.md, forecasts.md, passport.md, report.md]
   - Estimation:
       - accuracy.md
       - health.md

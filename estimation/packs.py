@@ -23,7 +23,8 @@ class Members:
     """The cells of many packs, with each pack's cells together from its entry in `starts`.
 
     Energy and power are one cell's, and `series` such cells stand behind each entry. `soc` holds
-    at one moment for the whole pack, and is NaN where there is no such moment.
+    at one moment for the whole pack, and is NaN where there is no such moment. `apart_std` is
+    the relative error of a cell's capacity against the others'.
     """
 
     starts: Integers
@@ -37,6 +38,7 @@ class Members:
     power_std_w: Floats
     soc: Floats
     soc_std: Floats
+    apart_std: Floats
 
     def total(self, values: Floats) -> Floats:
         return np.add.reduceat(self.series * values, self.starts)
@@ -102,7 +104,7 @@ def pack_figures(
         "usable_energy_wh": np.where(np.isnan(present_ah), balanced_wh, present_wh),
         "usable_energy_std_wh": np.hypot(relative_std * balanced_wh, np.nan_to_num(gain_std_wh)),
         "weakest_cell_cost_wh": np.maximum(all_wh - balanced_wh, 0),
-        "weakest_cell_cost_std_wh": relative_std * balanced_wh,
+        "weakest_cell_cost_std_wh": cells.of_least(cells.apart_std, cells.usable_ah) * balanced_wh,
         "balancing_gain_wh": balanced_wh - present_wh,
         "balancing_gain_std_wh": gain_std_wh,
         "power_std_w": powers["power_w"] * cells.of_least(cells.power_std_w / cells.power_w, -ohms),

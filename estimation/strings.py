@@ -9,19 +9,22 @@ the model's are the same for all cells, and cancel. A Kalman filter takes one st
 from typing import NamedTuple
 
 import numpy as np
+from scipy.ndimage import gaussian_filter1d
 
-from fleetgauge.estimation.cell_model import SOC_GRID, CellModel
+from fleetgauge.estimation.cell_model import SOC_GRID, SOC_STEP, CellModel
 from fleetgauge.estimation.jit import record_type
 from fleetgauge.estimation.telemetry import Floats
 from fleetgauge.estimation.usage.days import REST_C_RATE
 
 CHARGE, SLOPE, OHMS, OFFSET = range(4)  # OHMS is in volts at 1C.
-DELTA = record_type("day", mean=4, covariance=(4, 4))
+DELTA = record_type("day", mean=OFFSET, covariance=(OFFSET, OFFSET))
 """What is known of one cell's difference."""
-# How far cells differ at first sight, and how far that moves in a day. A leak or a balancer can
-# move the charge at any time, so each day finds it anew.
-FIRST_STD = np.array([0.05, 0.03, 0.02, 0.002])
-DAILY_STD = np.array([0.02, 0.001, 0.0005, 0.0])
+# How far cells differ at first sight, and how far that moves in a day.
+FIRST_STD = np.array([0.05, 0.03, 0.02])
+DAILY_STD = np.array([0.007, 0.001, 0.0005])
+# A channel's offset is not carried from day to day, or it would soak up the model's errors.
+OFFSET_STD_V = 0.002
+RIPPLE_SOC = 0.025  # Finer wiggles of a learnt curve are mostly its errors.
 ROWS_A_DAY, INDEPENDENT_ROWS = 240, 20  # Neighbouring rows repeat each other's errors.
 LEAST_NOISE_V, ROUNDS = 0.001, 4
 CURVE_DOUBT = 0.12  # The share by which the slope of the OCV may be off.
@@ -61,9 +64,12 @@ def take_day(
 ) -> Apart:
     """Advance `deltas` by a day's rows. `apart_v` has a row for each cell, and may hold NaN."""
     elapsed = np.nan_to_num(day - deltas["day"])[:, None, None]
-    prior = np.linalg.inv(deltas["covariance"] + elapsed * np.diag(DAILY_STD**2))
+    prior = np.tile(np.eye(4) / OFFSET_STD_V**2, (len(deltas), 1, 1))
+    covariance = deltas["covariance"] + elapsed * np.diag(DAILY_STD**2)
+    prior[:, :OFFSET, :OFFSET] = np.linalg.inv(covariance)
+    before = np.c_[deltas["mean"], np.zeros(len(deltas))]
     known, apart_v = np.isfinite(apart_v), np.nan_to_num(apart_v)
-    curve_v, before, mean = model.ocv(SOC_GRID), deltas["mean"].copy(), deltas["mean"].copy()
+    curve_v, mean = gaussian_filter1d(model.ocv(SOC_GRID), RIPPLE_SOC / SOC_STEP), before.copy()
     slope_v, mean_ocv_v = np.gradient(curve_v, SOC_GRID), np.interp(soc, SOC_GRID, curve_v)
     terms, information = np.ones((*apart_v.shape, 4)), prior
     terms[..., OHMS] = c_rate
@@ -80,7 +86,8 @@ def take_day(
         information = prior + weighted @ terms
         pull = weighted @ misses[..., None] + prior @ (before - mean)[..., None]
         mean += np.linalg.solve(information, pull)[..., 0]
-    deltas["day"], deltas["mean"], deltas["covariance"] = day, mean, np.linalg.inv(information)
+    deltas["day"], deltas["mean"] = day, mean[:, :OFFSET]
+    deltas["covariance"] = np.linalg.inv(information)[:, :OFFSET, :OFFSET]
 
     mean, std = mean - np.median(mean, axis=0), np.sqrt(deltas["covariance"].diagonal(0, 1, 2))
     # A wrong slope of the OCV makes a fixed offset of charge seem to change with the SOC.

@@ -7,6 +7,7 @@ began, each narrow the factor.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -45,12 +46,17 @@ class Lives:
     logged_loss_std: Floats
 
 
-@np.errstate(divide="ignore", invalid="ignore")
-def waits(lives: Lives, spec: CellSpec, least_days: float) -> tuple[Floats, Floats]:
-    """The mean and the deviation of the log days until each of `LOSSES`.
+class Waits(NamedTuple):
+    """As in `Outlook`, and the share of each life that is logged."""
 
-    NaN for a battery of unknown age whose log is shorter than `least_days`.
-    """
+    log_days: Floats
+    spread: Floats
+    logged_share: Floats
+
+
+@np.errstate(divide="ignore", invalid="ignore")
+def waits(lives: Lives, spec: CellSpec, least_days: float) -> Waits:
+    """NaN for a battery of unknown age whose log is shorter than `least_days`."""
     by, logged = PARAMETERS, lives.logged_days
     lifetimes = np.where(lives.logged_km > LEAST_KM, lives.odometer_km / lives.logged_km, np.nan)
     stated = np.where(np.isnan(lives.age_days), lifetimes * lives.km_days, lives.age_days)
@@ -88,4 +94,5 @@ def waits(lives: Lives, spec: CellSpec, least_days: float) -> tuple[Floats, Floa
         for sigmas in (1, 0, -1)
     )
     blank = np.where(np.isfinite(stated) | (logged > least_days), 0.0, np.nan)[:, None]
-    return middle + blank, np.maximum((latest - soonest) / 2, SHAPE_SPREAD) + blank
+    spread = np.maximum((latest - soonest) / 2, SHAPE_SPREAD)
+    return Waits(middle + blank, spread + blank, logged / age)

@@ -8,8 +8,10 @@ these waits are averaged, with more weight on siblings of like pace and use.
 
 import numpy as np
 
+from fleetgauge.estimation.forecast.lives import Waits
 from fleetgauge.estimation.forecast.outlook import LOSSES, Outlook
 from fleetgauge.estimation.forecast.pace import (
+    PACE_SCATTER,
     TYPE_SCATTER,
     Histories,
     Pace,
@@ -23,7 +25,7 @@ from fleetgauge.estimation.telemetry import Flags, Floats
 # The error of a cell's own forecast, in log wait, when it looks as far ahead as it has seen. It
 # grows by the second figure for each factor of e by which the coming loss exceeds the past one.
 OWN_SPREAD, SPREAD_PER_REACH = 0.35, 0.15
-LEAST_SPREAD = 0.1
+LEAST_SPREAD, SURE_SIGMAS = 0.1, 3.0
 LIKENESS = 0.25  # A sibling that differs so much in log pace or log rate of use has weight 0.6.
 # A cell's own forecast weighs as much as so many siblings, in the mean and in the spread.
 OWN_WEIGHT, OWN_SPREAD_WEIGHT = 0.25, 1.5
@@ -38,11 +40,12 @@ def forecast(
     cells: Histories,
     long_enough: Flags,
     too_short: str,
-    by_life: tuple[Floats, Floats] | None = None,
+    by_life: Waits | None = None,
 ) -> Outlook:
     """A cell's own pace needs a history that is `long_enough`. `too_short` says so to the user.
 
-    `by_life` is what `lives.waits` gave. It serves the cells that show no pace.
+    `by_life` serves the cells that show no pace, and those whose log is under half of their life,
+    unless its trend is beyond doubt.
     """
     clock = learn_clock(cells)
     age, rate = clock.ages(cells), clock.rates(cells)
@@ -68,8 +71,12 @@ def forecast(
     log_days = np.maximum.accumulate(log_age, axis=1) - np.log(rate)[:, None]
     spread = np.sqrt(variance + LEAST_SPREAD**2)
     if by_life is not None:
-        log_days, spread = np.where(known[:, None], (log_days, spread), by_life)
-        known |= np.isfinite(by_life[0][:, 0])
+        own = known & ((by_life.logged_share > 0.5) | (pace.overall > SURE_SIGMAS * pace.std))
+        # Ageing mostly slows. So the vaguer a steady pace is, the more the life's shape counts.
+        vague = noise**2 / (noise**2 + PACE_SCATTER**4) * (pace.coming <= pace.overall)
+        log_days += np.nan_to_num(vague[:, None] * (by_life.log_days - log_days))
+        log_days, spread = np.where(own[:, None], (log_days, spread), by_life[:2])
+        known = own | np.isfinite(by_life.log_days[:, 0])
     reasons = {
         "no day's data has measured the capacity": np.isnan(cells.level_now),
         too_short: ~known & ~long_enough,

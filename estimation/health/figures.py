@@ -5,6 +5,7 @@ import numpy as np
 from fleetgauge.estimation.health.ageing import Ageing
 from fleetgauge.estimation.health.changes import MOST_OVER_NEW, sensor_gain
 from fleetgauge.estimation.health.days import Days
+from fleetgauge.estimation.health.reading import SETTLING_DAYS
 from fleetgauge.estimation.health.tracking import Track
 from fleetgauge.estimation.sensors import ADVICE, SETTING_FAULTS
 from fleetgauge.estimation.telemetry import Floats
@@ -91,6 +92,9 @@ def usable_capacity(own: Track) -> tuple[Floats, Floats]:
     """Each day's usable capacity in Ah, and its relative error with every doubt."""
     margin = np.where(np.isnan(own.seen["test"]), MARGIN, 1.0)
     doubt = _leap_doubt(own.history, sensor_gain(own.history))
+    # One figure stands for a whole day, in which a cell that is cycled hard loses this much.
+    daily = own.anchored["retained"] / np.maximum(own.history["used_days"], SETTLING_DAYS)
+    doubt = np.hypot(doubt, np.isnan(own.seen["test"]) * daily)
     return np.exp(own.anchored["usable"]), np.hypot(margin * own.anchored["usable_std"], doubt)
 
 

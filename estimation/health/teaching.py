@@ -68,6 +68,8 @@ def pace_of(
         high = np.where(inside, ends[1:], np.maximum(ends[1:], expected[0] + third))
         lost = np.interp(high, expected, fade) - np.interp(low, expected, fade)
         rates[index] = lost / np.maximum(high - low, 1e-9)
+        # A log that is a small part of a life says little of the rest.
+        rates[index] += ~inside * (1 - rates[index]) * max(1 - 6 * third / expected[-1], 0)
         shown = max(np.ptp(fade), 3 * third) ** 2
         weights[index] = measured[index] * shown / (shown + (TELLING_FADE / 3) ** 2)
         weights[index, ~inside] /= 10

@@ -46,4 +46,4 @@ def acknowledge(
         marked = run(connection, "acknowledge", cell_ids=list(cell_ids), kind=kind, note=note)
     if marked.is_empty():
         raise FleetgaugeError("no open alert matches; the table `alerts` lists them")
-    return sorted(marked.explode("cell_id").rows())
+    return sorted({own for own in marked.explode("cell_id").rows() if own[0] in cell_ids})

@@ -84,7 +84,7 @@ def forecast_type(
     own_std = (weight * table("own_std")).sum(axis=1) / np.maximum(weight.sum(axis=1), 1)
     lives = Lives(*(cells[field.name].cast(float).to_numpy() for field in fields(Lives)))
     by_life = waits(lives, spec, settings.min_history_days)
-    has_level = cells["informed"].to_numpy() | np.isfinite(by_life[0][:, 0])
+    has_level = cells["informed"].to_numpy() | np.isfinite(by_life.log_days[:, 0])
     histories = Histories(
         table("day"),
         table("cycles"),

@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import lru_cache
-from itertools import groupby
 
 import numpy as np
 import polars as pl
@@ -15,23 +14,20 @@ from fleetgauge.estimation.strings import DELTA, new_deltas
 from fleetgauge.estimation.telemetry import Floats
 from fleetgauge.flows.cell_data import NO_VOLTAGE, as_extras, as_log, spec_of
 from fleetgauge.flows.explain import explain
-from fleetgauge.flows.steps.batches import runs_of
+from fleetgauge.flows.steps.batch_reader import BatchReader
 from fleetgauge.flows.steps.health_rows import add_health_rows
 from fleetgauge.flows.steps.metered_rows import MODEL_ID, add_metered_rows
 from fleetgauge.flows.steps.result_rows import EstimatedDays, ResultRows
-from fleetgauge.flows.steps.string_rows import add_member_rows, read_string_days
+from fleetgauge.flows.steps.string_rows import add_member_rows
 from fleetgauge.flows.steps.track_rows import add_track_rows
 from fleetgauge.flows.steps.usage_rows import add_usage_rows
 from fleetgauge.flows.summary import Failure
 from fleetgauge.schemas.results import InvalidResultError
 from fleetgauge.schemas.settings import Settings
-from fleetgauge.warehouse.lake.reading import read_cell_days
 from fleetgauge.warehouse.lake.rows import Array
 from fleetgauge.warehouse.staging import Batch
 from fleetgauge.warehouse.store import Store
 
-# Whole days are read and estimated this many rows at a time, which bounds memory.
-CHUNK_ROWS = 1_000_000
 # Results are written once this many rows have gathered.
 STAGED_ROWS = 500_000
 
@@ -98,7 +94,8 @@ def estimate_batch(job: BatchJob) -> BatchOutcome:
 
 def _estimate(job: BatchJob, *, check_each: bool) -> BatchOutcome:
     outcome, rows, batch = BatchOutcome(), ResultRows(), job.batch
-    reader, any_done = _Reader(job), False
+    members = {cell.cell_id: cell.members for cell in job.cells}
+    reader, any_done = BatchReader(job.lake, job.cell_days, members), False
     for cell in job.cells:
         labels = {"cell_id": cell.cell_id, "cell_type": cell.cell_type, "method": job.method}
         labels |= {"model_id": job.models[cell.cell_type][0], "run_id": batch.run_id}
@@ -106,7 +103,9 @@ def _estimate(job: BatchJob, *, check_each: bool) -> BatchOutcome:
         for chunk in reader.chunks[cell.cell_id]:
             try:
                 own = ResultRows()
-                after = _estimate_chunk(job, cell, at, reader.days(cell, chunk), labels, own)
+                after = _estimate_chunk(
+                    job, cell, at, reader.days(cell.cell_id, chunk), labels, own
+                )
                 if check_each:
                     own.frames()
             except Exception as error:  # One cell's failure must not stop the others.
@@ -202,48 +201,3 @@ def _add_estimate(
 
 
 _parsed = lru_cache(maxsize=16)(TypeModel.from_json)
-
-
-class _Reader:
-    """Hands out a batch's telemetry in chunks: ranges of one cell's days.
-
-    Short logs are read many at once, since neighbours share a file's row groups.
-    """
-
-    def __init__(self, job: BatchJob) -> None:
-        self._job, self._lengths = job, job.cell_days["row_count"].to_list()
-        self.chunks: dict[str, list[range]] = {cell.cell_id: [] for cell in job.cells}
-        keys = job.cell_days["job", "day"].rows()
-        for cell_id, own in groupby(range(len(keys)), lambda index: keys[index][0]):
-            each = (list(day) for _, day in groupby(own, keys.__getitem__))
-            days = [range(day[0], day[-1] + 1) for day in each]
-            runs = runs_of(days, map(self.row_count, days), CHUNK_ROWS)
-            self.chunks[cell_id] = [range(run[0].start, run[-1].stop) for run in runs]
-        # A string is read by itself, so it must not lie within another load.
-        alone = groupby(job.cells, lambda cell: bool(cell.members))
-        self._load_of = {}
-        for every in ([c for o in own for c in self.chunks[o.cell_id]] for _, own in alone):
-            for load in runs_of(every, map(self.row_count, every), CHUNK_ROWS):
-                self._load_of |= dict.fromkeys(load, range(load[0].start, load[-1].stop))
-        self._loaded, self._days = range(0), list[dict[str, Array]]()
-
-    def row_count(self, chunk: range) -> int:
-        return sum(self._lengths[chunk.start : chunk.stop])
-
-    def days(self, cell: CellJob, chunk: range) -> list[dict[str, Array]]:
-        if cell.members:
-            cell_days = self._job.cell_days[chunk.start : chunk.stop]
-            return read_string_days(self._job.lake, cell_days, cell.members)
-        if chunk.start not in self._loaded:
-            try:
-                self._load(self._load_of[chunk])
-            except FleetgaugeError:  # A damaged file must fail only the cells that are in it.
-                self._load(chunk)
-        return self._days[chunk.start - self._loaded.start : chunk.stop - self._loaded.start]
-
-    def _load(self, cell_days: range) -> None:
-        self._loaded, self._days = range(0), []
-        self._days = read_cell_days(
-            self._job.lake, self._job.cell_days[cell_days.start : cell_days.stop]
-        )
-        self._loaded = cell_days

@@ -3,7 +3,6 @@
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from itertools import zip_longest
 from typing import Any
 
 import numpy as np
@@ -79,14 +78,18 @@ class ResultRows:
     def by_day(self, table: str) -> dict[int, list[tuple[Values, Mapping[str, Array]]]]:
         """A table's entries as they were added, with those that span days cut at midnight."""
         found = defaultdict(list)
-        for shared, arrays in zip_longest(self._rows[table], self._arrays[table], fillvalue={}):
+        rows = self._rows[table]
+        for shared, arrays in zip(rows, self._arrays[table] or [{}] * len(rows), strict=True):
             if "date" in shared:
                 found[shared["date"]].append((shared, arrays))
                 continue
-            dates = arrays.get("timestamp", arrays.get("start_time")) // MICROSECONDS_PER_DAY
+            dates = (
+                arrays["timestamp" if "timestamp" in arrays else "start_time"]
+                // MICROSECONDS_PER_DAY
+            )
             for date in np.unique(dates).tolist():
-                rows = slice(*dates.searchsorted([date, date + 1]))
-                found[date].append((shared, {name: own[rows] for name, own in arrays.items()}))
+                part = slice(*dates.searchsorted([date, date + 1]))
+                found[date].append((shared, {name: own[part] for name, own in arrays.items()}))
         return found
 
     def add_curve(self, shared: Values, curve: OcvCurve) -> None:

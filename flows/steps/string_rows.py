@@ -69,7 +69,7 @@ def add_member_rows(
 
         present = np.flatnonzero(~np.isnan(np.fmax.reduce(volts, axis=1)))
         apart = strings.Apart(*(values[present] for values in apart))
-        cell_ids = [members[place] for place in present]
+        cell_ids = [members[place] for place in present.tolist()]
         rows.add_copies(
             "cell_differences", mean.labels | {"date": date}, {}, cell_ids, apart._asdict()
         )
@@ -105,7 +105,7 @@ def _add_voltage_events(
     during = (time_us >= event["start_time"]) & (time_us <= event["end_time"])
     sign, time_us, volts = _VOLTAGE_EVENTS[event["kind"]], time_us[during], volts[:, during]
     past = sign * (volts - event["threshold"]) > 0
-    for place in np.flatnonzero(past.any(axis=1)):
+    for place in np.flatnonzero(past.any(axis=1)).tolist():
         times, worst = time_us[past[place]], sign * np.nanmax(sign * volts[place])
         own = {"cell_id": members[place], "value": float(worst), "samples": len(times)}
         ends = {"start_time": int(times[0]), "end_time": int(times[-1])}

@@ -23,7 +23,9 @@ def figures(soc):
     alone_wh = np.array([stepped_wh(np.array([own]), np.ones(1)) for own in CAPACITY_AH])
     ones, power_w = np.ones(3), 3.0 * (3.7 - 3.0) / OHM
     errors = (0.1 * ones, alone_wh, 0.01 * alone_wh, power_w, 0.05 * power_w)
-    cells = Members(np.array([0]), ones, CAPACITY_AH, CAPACITY_AH, *errors, soc, 0.005 * ones)
+    cells = Members(
+        np.array([0]), ones, CAPACITY_AH, CAPACITY_AH, *errors, soc, 0.005 * ones, 0.01 * ones
+    )
     result = pack_figures(cells, FINE, np.interp(FINE, *CURVE), {"power_w": Pulses(3.7, 3.0)})
     return {name: values[0] for name, values in result.items()}, alone_wh.sum()
 

@@ -6,6 +6,7 @@ from polars.testing import assert_frame_equal
 from benchmarks.throughput_fleet import SETTINGS, cell_day
 from fleetgauge import flows
 from fleetgauge.flows import api
+from fleetgauge.schemas.telemetry import EXTRAS
 
 STEP_S = 20
 CELLS = 3
@@ -65,6 +66,7 @@ def assert_same_results(project, reference, tables=RESULT_TABLES, ignored=(), re
 
 def assert_lake_holds(project, rows):
     """As the catalog tells it, and as anyone finds it who reads the folder or the Delta table."""
+    rows = rows.drop(name for name in EXTRAS if name in rows and rows[name].is_null().all())
     expected = rows.sort("cell_id", "timestamp")
     assert_frame_equal(table(project, "telemetry").select(rows.columns), expected)
     found = pl.read_parquet(project / "lake" / "telemetry").select(rows.columns)

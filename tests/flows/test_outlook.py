@@ -73,7 +73,9 @@ def test_replacements_add_up_to_the_cells_that_have_a_forecast(fleet):
     assert quarters["quarter"][0] == date(2024, 10, 1)
     assert quarters["already_due_cells"][0] == pytest.approx(1)
     assert quarters["expected_cells"][1] == pytest.approx(0.85, abs=0.2)
-    assert quarters["expected_cells"].sum() + quarters["unforecast_cells"][0] == pytest.approx(5)
+    # Two cells that do not fade outlast the five years, and one has no forecast.
+    assert quarters["expected_cells"].sum() == pytest.approx(2, abs=0.25)
+    assert quarters["unforecast_cells"][0] == 1
 
 
 def test_a_warranty_is_judged_by_the_first_limit_that_it_meets(fleet):
@@ -90,8 +92,7 @@ def test_a_warranty_is_judged_by_the_first_limit_that_it_meets(fleet):
 def test_a_warranty_starts_when_cell_info_says_and_never_guesses(fleet):
     row = warranty(fleet, "flat", "year")
     assert (row["start_date"], row["end_date"]) == (date(2024, 3, 1), date(2025, 2, 28))
-    assert (row["status"], row["probability_by_end"]) == ("unknown", None)
-    assert "no fade" in row["reason"]
+    assert (row["status"], row["probability_by_end"]) == ("on_track", pytest.approx(0, abs=0.01))
     assert "in_service_date" in warranty(fleet, "unmeasured", "year")["reason"]
 
 
@@ -169,3 +170,47 @@ def test_a_pack_that_nothing_has_measured_gets_reasons_and_no_figures(tmp_path):
     assert set(made.sql("FROM warranty_status")["status"]) == {"unknown"}
     for command in ("report", "passport"):
         assert fleetgauge(command, "--dir", tmp_path).err == ""
+
+
+def test_age_and_loss_give_an_outlook_from_the_first_days(tmp_path):
+    made, since = MadeUp(tmp_path, WARRANTIES), {"in_service_date": "2021-01-01"}
+    for cell, soh in (("worn", 0.88), ("sound", 0.97)):
+        made.put(cell, np.full(3, soh), tags=since, std=0.01)
+    made.put("undated", np.full(3, 0.88)).conclude()
+    ends = dict(made.sql("SELECT cell_id, end_of_life_date FROM soh_forecast").rows())
+    # It has lost 14 points in three years, and ageing slows, so 8 more take over 1.7 years.
+    assert date(2025, 9, 1) < ends["worn"] < date(2029, 1, 1) < ends["sound"]
+    assert ends["undated"] is None
+    assert "in_service_date" in made.row("FROM soh_forecast WHERE cell_id = 'undated'")["reason"]
+
+
+def test_a_months_noise_does_not_end_a_life_of_years(tmp_path):
+    made = MadeUp(tmp_path)
+    made.put("car", fading(30, start=0.98), tags={"in_service_date": "2021-01-01"}, std=0.01)
+    made.conclude()
+    assert made.row("FROM soh_forecast")["end_of_life_date"] > date(2027, 1, 1)
+
+
+def test_a_fleet_that_only_stands_gets_an_outlook(tmp_path):
+    idle = {"status": pl.lit("prior"), "full_cycles": 0.0, "charged_ah": 0.0, "discharged_ah": 0.0}
+    made = MadeUp(tmp_path).put("stored", 1.02 - 0.03 * np.sqrt(np.arange(365) / 365), **idle)
+    made.conclude()
+    in_a_year = made.row("FROM soh_outlook WHERE month = '2026-01-01'")
+    assert in_a_year["low_soh"] < 1.02 - 0.03 * np.sqrt(2) < in_a_year["high_soh"] < 0.99
+
+
+def test_a_fault_of_every_sensor_of_a_type_is_one_alert(tmp_path):
+    made = MadeUp(tmp_path)
+    for cell in "abc":
+        made.put(cell, np.full(3, 0.7), bms_error=0.2)
+    made.conclude()
+    found = made.sql("SELECT kind, scope, subject FROM alerts ORDER BY ALL").rows()
+    assert found == [("bms_disagrees", "type", "t"), *(("low_soh", "cell", own) for own in "abc")]
+
+
+def test_a_fade_rate_has_its_error_and_a_steep_gain_is_null(tmp_path):
+    made = MadeUp(tmp_path).put("fading", fading(61)).put("gaining", fading(30, pace=-0.003))
+    fading_row, gaining_row = made.sql("FROM fade_rates ORDER BY cell_id").to_dicts()
+    assert fading_row["fade_per_month"] == pytest.approx(0.03044)
+    assert fading_row["fade_per_month_std"] == pytest.approx(0.0022, rel=0.05)
+    assert gaining_row["fade_per_month"] is None

@@ -9,7 +9,7 @@ import pytest
 from benchmarks.throughput_fleet import capacity_ah
 from fleetgauge import flows
 from fleetgauge.estimation.results import EstimationError
-from fleetgauge.flows.steps import estimate
+from fleetgauge.flows.steps import batch_reader, estimate
 from fleetgauge.flows.steps import refresh as planning
 from tests.flows.projects import (
     CELLS,
@@ -77,7 +77,7 @@ def test_days_out_of_order_equal_one_run(pinned, month_at_once):
 def test_small_chunks_in_worker_processes_equal_one_run(pinned, month_at_once, monkeypatch):
     deliver_days(pinned, *range(1, 15))
     with monkeypatch.context() as patch:
-        patch.setattr(estimate, "CHUNK_ROWS", 10_000)
+        patch.setattr(batch_reader, "CHUNK_ROWS", 10_000)
         patch.setattr(estimate, "STAGED_ROWS", 5_000)
         refresh(pinned)
     deliver_days(pinned, *range(15, 30))

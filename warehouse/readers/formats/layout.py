@@ -53,6 +53,13 @@ class Layout:
         return self.is_power and not self.cell_voltages and "voltage" not in self.columns
 
     @property
+    def level(self) -> Column:
+        """A column that shows how full the battery is: a voltage, or else the SOC."""
+        if self.is_metered:
+            return self.columns["bms_soc"]
+        return self.columns.get("voltage") or self.cell_voltages[0]
+
+    @property
     def is_long(self) -> bool:
         """Whether each row holds one signal's name and value."""
         return self.format is LONG

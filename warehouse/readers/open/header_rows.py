@@ -127,6 +127,6 @@ def _is_data(row: Sequence[str]) -> bool:
 def _holds_units(row: Sequence[str], layout: Layout) -> bool:
     if layout.is_long:
         return False
-    columns = [layout.columns["current"], layout.columns.get("voltage") or layout.cell_voltages[0]]
+    columns = [layout.columns["current"], layout.level]
     cells = [row[column.index] if column.index < len(row) else "" for column in columns]
     return any(map(is_unit, cells)) and not any(map(_NUMBER.match, cells))

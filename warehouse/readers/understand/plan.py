@@ -115,7 +115,7 @@ def plan_table(
         positive_current=_positive_current(sample, columns, decimal),
         cell=None if "cell_id" in columns else cell_of(table, mapping, name, cell_id),
         indent=tuple(map(str, indent)),
-        is_sparse=_is_sparse(sample, columns, wide),
+        is_sparse=_is_sparse(sample, columns),
         id_columns=ids,
         corrections=corrections,
     )
@@ -208,12 +208,11 @@ def _is_unsigned(sample: Sample, columns: dict[str, Column], decimal: str) -> bo
     return is_apart and bool(mapping.columns.state)
 
 
-def _is_sparse(sample: Sample, columns: dict[str, Column], wide: tuple[Column, ...]) -> bool:
+def _is_sparse(sample: Sample, columns: dict[str, Column]) -> bool:
     """Whether current and voltage are mostly in rows of their own, not just missing at times."""
     if sample.table.is_sparse or sample.mapping.hold_s is not None:
         return True
-    level = columns.get("voltage") or (wide[0] if wide else columns["bms_soc"])
-    both = [sample.first[own.key] for own in (columns["current"], level)]
+    both = [sample.first[own.key] for own in (columns["current"], sample.table.layout.level)]
     both = [
         own.str.strip_chars().replace("", None)
         if own.dtype == pl.String and own.str.contains(r"^\s*$").any()

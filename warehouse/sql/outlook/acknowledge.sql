@@ -3,4 +3,4 @@ UPDATE alert_log
 SET acknowledged_at = coalesce(acknowledged_at, now()), note = coalesce($note, note)
 WHERE cleared_at IS NULL AND kind = coalesce($kind, kind)
     AND list_has_any(list_append(cell_ids, subject), $cell_ids)
-RETURNING list_intersect(list_append(cell_ids, subject), $cell_ids) AS cell_id, kind
+RETURNING list_append(cell_ids, subject) AS cell_id, kind

@@ -126,7 +126,8 @@ candidates (cell_id, kind, date, value, value_std, threshold, direction, unit, m
     WHERE last_date > date - 7 GROUP BY cell_id
 
     UNION ALL SELECT
-        cell_id, 'charge_leak', date, fall / 24, fall_std / 24, $leak_c_rate, 1, 'C-rate',
+        cell_id, 'charge_leak', date, fall / 24, fall_std / 24,
+        $leak_c_rate / if(in_string, 2, 1), 1, 'C-rate',
         format('It falls behind its pack by {:.1f} % of its charge a day (C/{:.0f}), which is a '
             || 'sign of an internal short.', 100 * fall, 24 / fall)
     FROM leaks WHERE method = $method AND is_behind

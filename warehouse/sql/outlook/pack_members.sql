@@ -19,12 +19,17 @@ SELECT
     own.window_energy_wh, own.window_energy_std_wh,
     own.round_trip_efficiency, own.round_trip_efficiency_std,
     certified_energy_wh, certified_by, self_discharge_per_month, self_discharge_std,
-    mean_soc AS soc, soc_std
+    mean_soc AS soc, soc_std,
+    coalesce(capacity_std, own.usable_energy_std_wh / own.usable_energy_wh) AS apart_std
 FROM latest
 JOIN sizes USING (pack_id)
 JOIN cell_energy AS own USING (cell_id, method)
 LEFT JOIN (
     SELECT cell_id, method, mean_soc, soc_std
     FROM pack_days JOIN together USING (pack_id, method, date)
+) USING (cell_id, method)
+LEFT JOIN (
+    SELECT cell_id, 'smoother' AS method, arg_max(capacity_std, date) AS capacity_std
+    FROM cell_differences GROUP BY ALL
 ) USING (cell_id, method)
 ORDER BY pack_id, method, cell_id

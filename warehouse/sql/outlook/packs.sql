@@ -57,6 +57,7 @@ WITH fitted AS (
             2 * (avg(soc_std) / (max(day) - min(day))) ** 2
         )) AS fall_std,
         arg_max(missing_apart, day) > 0 AS is_behind,
+        bool_and(in_string) AS in_string,
         median(24 * taken_apart / greatest(logged_h, 1)) AS surplus,
         1.4826 * mad(24 * taken_apart / greatest(logged_h, 1)) / sqrt(count(*)) AS noise
     FROM (SELECT *, date - DATE '1970-01-01' AS day FROM pack_days WHERE peers >= 2)
@@ -65,6 +66,6 @@ WITH fitted AS (
 ),
 sensors AS (SELECT method, cell_type, 1.4826 * mad(surplus) AS scatter FROM fitted GROUP BY ALL)
 SELECT
-    cell_id, method, date, fall, fall_std, is_behind, surplus,
+    cell_id, method, date, fall, fall_std, is_behind, in_string, surplus,
     sqrt(noise ** 2 + scatter ** 2) AS surplus_std
 FROM fitted JOIN sensors USING (method, cell_type);
