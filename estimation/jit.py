@@ -25,13 +25,13 @@ _OPTIONS: dict[str, Any] = {
 
 @cache
 def source_digest() -> bytes:
-    """A hash of the estimation source, but for the health model, which no kernel imports."""
+    """A hash of the estimation source, but for health and forecasts, which no kernel imports."""
     files = sorted(f for f in Path(__file__).parent.rglob("*.py") if not _is_health(f))
     return hashlib.sha256(b"".join(file.read_bytes() for file in files)).digest()
 
 
 def _is_health(file: Path) -> bool:
-    return file.parent.name in ("health", "capacity") or file.name == "parameters.py"
+    return file.parent.name in ("health", "capacity", "forecast") or file.name == "parameters.py"
 
 
 class _KeyedOnSource:

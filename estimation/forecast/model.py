@@ -73,7 +73,8 @@ def forecast(
     if by_life is not None:
         own = known & ((by_life.logged_share > 0.5) | (pace.overall > SURE_SIGMAS * pace.std))
         # Ageing mostly slows. So the vaguer a steady pace is, the more the life's shape counts.
-        vague = noise**2 / (noise**2 + PACE_SCATTER**4) * (pace.coming <= pace.overall)
+        steady = ~(pace.coming > np.exp(PACE_SCATTER) * np.abs(pace.overall))
+        vague = steady * noise**2 / (noise**2 + PACE_SCATTER**4)
         log_days += np.nan_to_num(vague[:, None] * (by_life.log_days - log_days))
         log_days, spread = np.where(own[:, None], (log_days, spread), by_life[:2])
         known = own | np.isfinite(by_life.log_days[:, 0])

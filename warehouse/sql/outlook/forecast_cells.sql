@@ -26,7 +26,7 @@ SELECT
     date - if(replaced, start_date, service_date) AS age_days,
     date - start_date + 1 AS logged_days,
     logged_cycles, odometer_km, logged_km, km_cycles, km_days, soh, soh_std,
-    coalesce(1 / retained, first_soh / soh) - 1 AS logged_loss,
+    -ln(nullif(coalesce(retained, soh / first_soh), 0)) AS logged_loss,
     greatest(coalesce(retained_std, sqrt(2) * own_std), 0.003) AS logged_loss_std
 FROM (SELECT *, CASE WHEN capacity_ah IS NULL THEN soh END AS metered_soh FROM own)
 LEFT JOIN logged USING (cell_id)
