@@ -3,10 +3,6 @@ use_directory_urls: false
 theme:
   name: material
   font: false
-hooks: [docs/hooks.py]
-exclude_docs: |
-  hooks.py
-  __pycache__/
 markdown_extensions: [tables, toc, pymdownx.superfences, pymdownx.highlight]
 validation:
   omitted_files: warn
@@ -25,8 +21,9 @@ plugins:
             show_signature_annotations: true
 nav:
   - index.md
+  - tutorial.md
   - Data in: [ingest.md, formats.md, sources.md, mappings.md, settings.md]
-  - Results: [tables.md, cookbook.md, energy.md, packs.md, alerts.md, forecasts.md, passport.md, report.md]
+  - Results: [reading-results.md, tables.md, cookbook.md, energy.md, packs.md, alerts.md, forecasts.md, report.md]
   - Estimation:
       - accuracy.md
       - health.md
@@ -39,4 +36,4 @@ nav:
           - papers/kim.md
           - papers/chen.md
   - Running it: [operations.md, lake.md, performance.md]
-  - Python: [python-api.md, reference.md, architecture.md, add-a-method.md]
+  - Python: [python-api.md, reference.md, architecture.md]

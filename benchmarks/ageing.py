@@ -3,7 +3,7 @@
 python -m benchmarks.ageing [SET ...]    the table of docs/accuracy.md, and its plot for all sets
 python -m benchmarks.ageing fit          the parameters, on all sets and with each one left out
 
-The first run puts every case through the pipeline, which takes about 20 minutes. Its evidence is
+The first run puts every case through the pipeline, which takes about 15 minutes. Its evidence is
 then kept in `.cache`, and a change of the health model is scored in under a minute.
 """
 
@@ -20,6 +20,7 @@ from benchmarks.ageing_cases import FLEETS, REAL_SETS, aim, cases, evidence, lif
 from benchmarks.ageing_fit import fit, left_out
 from benchmarks.ageing_lives import LIVES
 from benchmarks.ageing_views import DAY_S, EPOCH_S, Case
+from benchmarks.papers_output import show
 from fleetgauge.estimation.parameters import PARAMETERS
 
 DRAWN = [
@@ -31,35 +32,79 @@ DRAWN += [Case(name, "middle", never_whole=True) for name in ("lco-nasa", "nca-3
 DRAWN += [Case(name, "used") for name in ("nmc-oxford-trading", "nmc-xjtu-charges", *FLEETS)]
 DRAWN += [Case("cars-nmc", "used", 3)]
 
+Scores = tuple[dict[str, float], dict[str, float]]
+SHALLOW = ("top", "middle", "charges", "late")
+PARTIAL = ("lco-rw26", "nmc-oxford-trading", "nmc-xjtu-charges")  # Even in the view `used`.
+HEADLINES = {
+    "SOH, never a whole cycle, no cell tested": lambda c: c.never_whole or c.name == PARTIAL[1],
+    "SOH, whole cycles in the first days only, no cell tested": lambda c: (
+        c.view in SHALLOW and not c.tested and not c.never_whole
+    ),
+    "the same, with half the cells tested": lambda c: c.view in SHALLOW and c.tested,
+    "SOH, only charges that end with no taper": lambda c: (
+        c.view == "no-taper" or c[:2] == (PARTIAL[2], "used")
+    ),
+    "SOH, a whole cycle in every 60": lambda c: c.view == "mixed",
+    "SOH, whole cycles logged": lambda c: (
+        c.view == "used" and c.name in REAL_SETS and c.name not in PARTIAL
+    ),
+    "SOH, two **simulated** years of everyday use, no cell tested": lambda c: (
+        c.name in FLEETS and not c.tested
+    ),
+}
 
-def scores(case: Case) -> tuple[dict[str, float], dict[str, float]]:
+
+def scores(case: Case) -> Scores:
     """With the case's set left out of the fit, and as shipped."""
     return evidence(case).score(left_out(case.name)), evidence(case).score(PARAMETERS)
 
 
-def print_table(rows: dict[Case, tuple[dict[str, float], dict[str, float]]]) -> None:
-    heads = "set, view, tested, aim, error, bias, within 2σ, ± 2σ, CRPS, error as shipped"
-    print(f"| {heads.replace(',', ' |')} |")
-    print("|---" * 10 + "|")
-    for case, (own, shipped) in rows.items():
-        view = f"`{case.view}`{', never whole' * case.never_whole}"
-        error = f"{own['error']:.1f}" if own["error"] <= aim(case) else f"**{own['error']:.1f}**"
-        within = f"{own['within']:.0f} %" if own["within"] >= 85 else f"**{own['within']:.0f} %**"
-        figures = f"{error} | {own['bias']:+.1f} | {within} | {own['bar']:.1f} | {own['crps']:.2f}"
-        head = f"`{case.name}` | {view} | {case.tested} | {aim(case):g}"
-        print(f"| {head} | {figures} | {shipped['error']:.1f} |")
-    for title, kept in {
-        "Real, whole cycles first": lambda c: (
-            c.name in REAL_SETS and not c.never_whole and c.view != "no-taper"
-        ),
-        "Real, never whole": lambda c: c.never_whole,
-    }.items():
-        for label, at in (("left out", 0), ("as shipped", 1)):
-            if chosen := [both[at] for case, both in rows.items() if kept(case)]:
-                means = ", ".join(
-                    f"{key} {np.mean([own[key] for own in chosen]):.2f}" for key in chosen[0]
-                )
-                print(f"\n{title}, {len(chosen)} rows, {label}: {means}")
+def print_tables(rows: dict[Case, Scores]) -> None:
+    """Those of docs/accuracy.md, and that of the README."""
+    heads = ["set", "view", "tested", "aim", "error", "bias", "within 2σ", "± 2σ", "CRPS"]
+    real = {case: both for case, both in rows.items() if case.name in REAL_SETS}
+    lines = [
+        [*_line(case, own), f"{shipped['error']:.1f}"] for case, (own, shipped) in real.items()
+    ]
+    show("Real cells", [*heads, "error as shipped"], lines)
+    show("Simulated", heads, [_line(case, rows[case][0]) for case in rows if case not in real])
+
+    means = []
+    for never_whole, words in ((False, 'are not "never whole"'), (True, "are")):
+        chosen = [real[c] for c in real if c.never_whole == never_whole and c.view != "no-taper"]
+        titles = f"the {len(chosen)} rows that {words}, left out", "the same, as shipped"
+        for title, each in zip(titles, zip(*chosen, strict=True), strict=False):
+            error, _, within, bar, crps = np.mean([list(own.values()) for own in each], axis=0)
+            means.append([title, f"{error:.1f}", f"{within:.0f} %", f"{bar:.1f}", crps])
+    show("Means", ["mean over rows, but for `no-taper`", "error", *heads[-3:]], means)
+
+    headlines = []
+    for title, is_kept in HEADLINES.items():
+        if chosen := [list(rows[case][0].values()) for case in rows if is_kept(case)]:
+            error, _, within, bar, _ = np.transpose(chosen)
+            spans = (
+                f"{error.min():.1f} to {error.max():.1f}",
+                f"{within.min():.0f} to {within.max():.0f} %",
+            )
+            headlines.append(
+                [title, spans[0], f"{error.mean():.1f}", spans[1], f"{np.median(bar):.0f}"]
+            )
+    show("Headlines", ["case", "error", "its mean", "truth within ± 2σ", "median ± 2σ"], headlines)
+
+
+def _line(case: Case, own: dict[str, float]) -> list[str | float]:
+    error, within = f"{own['error']:.1f}", f"{own['within']:.0f} %"
+    return [
+        f"`{case.name}`",
+        f"`{case.view}`{', never whole' * case.never_whole}",
+        f"{case.tested}",
+        f"{aim(case):g}",
+        error if own["error"] <= aim(case) else f"**{error}**",
+        f"{own['bias']:+.1f}",
+        within if own["within"] >= 85 else f"**{within}**",
+        f"{own['bar']:.1f}",
+        own["crps"],
+    ]
 
 
 def seasonal_swing(case: Case) -> float:
@@ -130,7 +175,7 @@ def main(words: list[str]) -> None:
         if "fit" in words:
             list(pool.map(evidence, chosen))
             return fit(pool.map)
-        print_table(dict(zip(chosen, pool.map(scores, chosen), strict=True)))
+        print_tables(dict(zip(chosen, pool.map(scores, chosen), strict=True)))
     if not words:
         for name in ("lco-calce", "nca-30q"):
             print(f"Usable energy of {name}: {energy_error(name):.1f} % RMS")

@@ -48,7 +48,7 @@ def figures(ageing: Ageing, days: Days, own: Track) -> dict[str, np.ndarray]:
 
     resistance_ohm = possible * found["resistance_ohm"]
     resistance_std_ohm = np.hypot(found["resistance_std_ohm"], RESISTANCE_FLOOR * resistance_ohm)
-    # What rests on the resistance is in doubt wherever that, or the sensor, is.
+    # Power and efficiency take on the errors of the resistance and of the sensor's gain.
     doubt = np.hypot(resistance_std_ohm / np.maximum(resistance_ohm, 1e-9), sensor_gain(cells))
     doubt = np.hypot(doubt, UNPINNED_STD * (1 - found["pinned"]))
     volts, volts_std = (

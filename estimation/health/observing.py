@@ -52,7 +52,7 @@ def observe(ageing: Ageing, cells: np.ndarray, days: Days) -> tuple[np.ndarray, 
 def _take_day(ageing: Ageing, cells: np.ndarray, today: Days, features: np.ndarray) -> np.ndarray:
     seen, found = np.zeros(len(cells), SEEN), today.evidence
     cycles = np.nan_to_num(found["cycles"])
-    # A reference test settles a doubt about the sensor.
+    # A reference test gives the true capacity, so a suspected gain no longer matters.
     settled = np.isfinite(today.reference) & ((cells["gain"] != 0) | (cells["voltage_gain"] != 0))
     cells["gain"][settled] = cells["voltage_gain"][settled] = 0.0
     cells["fit"][settled] = np.nan
