@@ -29,7 +29,7 @@ ORDER BY table_name, column_index
 
 
 def tables_page() -> str:
-    """The page of tables, with the warehouse's own comment on each column of those that it names."""
+    """The page of tables, with the warehouse's comment on each column of those that it names."""
     page = COLUMNS_PAGE.read_text("utf-8").partition(COLUMNS_HEADING)[0]
     named, page = set(re.findall(r"`(\w+)`", page)), page + COLUMNS_HEADING
     with in_memory() as connection:

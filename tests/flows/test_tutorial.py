@@ -27,7 +27,8 @@ def test_the_tutorial_leads_from_two_exports_to_a_decision(data_dir, tmp_path, m
             outcome = fleetgauge(*words, *["--engine", "inline"] * (words == ["refresh"]))
             assert outcome.status == 0, outcome.err
 
-    query = "FROM cell_health JOIN warranty_status AS own USING (cell_id) JOIN soh_latest USING (cell_id)"
+    query = "FROM cell_health JOIN warranty_status AS own USING (cell_id)"
+    query += " JOIN soh_latest USING (cell_id)"
     columns = "cell_health.soh, cell_health.soh_std, basis, own.status, probability_now, alerts"
     rows = flows.sql(f"SELECT {columns} {query} ORDER BY cell_id").rows()
     assert [row[-1] for row in rows] == [["silent"], []]
