@@ -35,6 +35,7 @@ class Columns(StrictModel):
     elapsed: str | None = None
     current: str | None = None
     power: str | None = None
+    discharge: str | None = None
     voltage: str | None = None
     temperature: str | None = None
     bms_soc: str | None = None
@@ -96,6 +97,9 @@ class Mapping(StrictModel):
     positive_current: Literal["charge", "discharge"] | None = None
     states: States = States()
     current_wraps_at: PositiveFloat | None = None
+    current_overflows_at: PositiveFloat | None = None
+    same_signals: tuple[tuple[str, ...], ...] = ()
+    ignore_columns: Globs = ()
     hold_s: float | None = Field(default=None, ge=0, le=7 * 86_400)
 
     cell_id: str | None = Field(default=None, min_length=1)

@@ -1,43 +1,36 @@
 """Read a user's own OCV curve."""
 
-import csv
-import math
 from itertools import accumulate, pairwise
 from pathlib import Path
 
 from fleetgauge.errors import FleetgaugeError
 from fleetgauge.schemas.cell_type import CellType
-from fleetgauge.warehouse.project import decode
+from fleetgauge.schemas.mapping import Mapping
+from fleetgauge.warehouse.readers.side_files import read_side_file
 
 COLUMNS = ("soc", "ocv_v")
 MIN_POINTS = 3
+MAX_LOST_SHARE = 0.1  # With more of its lines set aside, it is no longer the user's curve.
 SOC_MARGIN = 0.15  # A curve may run this far past empty and full.
 VOLTAGE_MARGIN_V = 0.5  # And this far past the cell type's limits.
 MAX_DIP_V = 0.005  # A measured plateau wobbles. A deeper dip is a mistake in the table.
 
 
-def read_ocv_table(path: Path, cell_type: CellType) -> tuple[list[float], list[float]]:
-    """The soc and ocv_v of a CSV file, in rising order."""
+def read_ocv_table(
+    path: Path, cell_type: CellType, mapping: Mapping | None = None, notes: list[str] | None = None
+) -> tuple[list[float], list[float]]:
+    """The soc and ocv_v of a CSV file, in rising order. `notes` gains what was set aside."""
 
     def refuse(cause: str) -> FleetgaugeError:
         return FleetgaugeError(f"the ocv_table {path} {cause}")
 
-    try:
-        lines = decode(path.read_bytes()).splitlines()
-    except OSError as error:
-        raise refuse(
-            f"cannot be read ({error.strerror}); its path is relative to fleet.toml"
-        ) from None
-    points = []
-    for number, cells in _cells_below_header(lines):
-        try:
-            point = tuple(float(cell.replace(",", ".")) for cell in cells)
-        except ValueError:
-            point = (math.nan,)
-        if not all(map(math.isfinite, point)):
-            raise refuse(f"has no pair of numbers on line {number}; correct or remove that line")
-        points.append(point)
-    points = sorted(set(points))
+    file = read_side_file(path, "ocv_table", mapping or Mapping(), COLUMNS)
+    points = sorted({(own["soc"], own["ocv_v"]) for own in file.numbers(COLUMNS).values()})
+    if len(file.rejected) > MAX_LOST_SHARE * len(points):
+        number, (cause, _) = min(file.rejected.items())
+        raise refuse(f"has too few good lines to make a curve. On line {number}, {cause}")
+    if notes is not None:
+        notes += file.notes()
     if len(points) < MIN_POINTS:
         raise refuse(f"needs the columns soc and ocv_v, and at least {MIN_POINTS} rows below them")
     soc, ocv_v = map(list, zip(*points, strict=True))
@@ -59,19 +52,3 @@ def read_ocv_table(path: Path, cell_type: CellType) -> tuple[list[float], list[f
     if rising[0] == rising[-1]:
         raise refuse("is flat; the voltage must rise with soc")
     return soc, rising
-
-
-def _cells_below_header(lines: list[str]) -> list[tuple[int, list[str]]]:
-    for delimiter in ",;\t":
-        rows = [[cell.strip() for cell in row] for row in csv.reader(lines, delimiter=delimiter)]
-        for index, row in enumerate(rows):
-            header = [cell.lower().replace(" ", "_") for cell in row]
-            if set(COLUMNS) <= set(header):
-                places = [header.index(name) for name in COLUMNS]
-                return [
-                    # A row longer than the header has split its numbers at decimal commas.
-                    (number, [own[at] if at < len(own) <= len(row) else "" for at in places])
-                    for number, own in enumerate(rows[index + 1 :], index + 2)
-                    if any(own)
-                ]
-    return []

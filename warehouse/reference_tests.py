@@ -1,16 +1,13 @@
 """The user's CSV of capacity tests from a workshop or from commissioning."""
 
-import csv
-import io
-import re
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 
 import polars as pl
 
-from fleetgauge.errors import FleetgaugeError
 from fleetgauge.schemas.columns import TIME
-from fleetgauge.warehouse.project import Project, decode
-from fleetgauge.warehouse.readers.formats.headers import squash
+from fleetgauge.schemas.settings import Settings
+from fleetgauge.warehouse.project import Project
+from fleetgauge.warehouse.readers.side_files import mapping_for, read_side_file
 
 # What each number may be. A capacity is judged as a share of the rated one.
 _RANGES = {
@@ -23,70 +20,42 @@ _REQUIRED = ("cell_id", "timestamp", "capacity_ah")
 _SCHEMA = pl.Schema(
     {"cell_id": pl.String(), "timestamp": TIME} | dict.fromkeys(_RANGES, pl.Float64())
 )
-_NAMES = {squash(name): name for name in _SCHEMA}
 
 
-def read_reference_tests(project: Project) -> pl.DataFrame:
-    """The tests in the file that `reference_tests` names. A wrong line is an error."""
-    if project.settings.reference_tests is None:
+def read_reference_tests(project: Project, notes: list[str] | None = None) -> pl.DataFrame:
+    """The tests in the file that `reference_tests` names. `notes` gains what was set aside."""
+    settings = project.settings
+    if settings.reference_tests is None:
         return _SCHEMA.to_frame()
-    path = project.directory / project.settings.reference_tests
-    try:
-        header, *lines = _lines_from_header(decode(path.read_bytes()))
-    except (OSError, csv.Error, ValueError) as error:
-        raise FleetgaugeError(
-            f"{path}: {error}. Correct it, or reference_tests in fleet.toml"
-        ) from None
-    names, tests = [_NAMES.get(squash(name), "") for name in header[1]], []
-    for number, values in lines:
-        try:
-            if any(values[len(names) :]):
-                raise ValueError("it has more values than the header; quote any with a comma")
-            tests.append(_test(project, dict(zip(names, values, strict=False))))
-        except ValueError as error:
-            raise FleetgaugeError(f"{path}, line {number}: {error}") from None
+    path = project.directory / settings.reference_tests
+    mapping = mapping_for(path, settings)
+    file = read_side_file(path, "reference_tests", mapping, _REQUIRED, list(_RANGES))
+    file.check_code_page(["cell_id"])
+    moments, tests = file.moments("timestamp"), []
+    for number, values in file.numbers(list(_RANGES)).items():
+        cell, moment = file.lines[number]["cell_id"], moments[number]
+        if isinstance(moment, str):
+            file.set_aside(number, moment)
+        elif cause := _fault(settings, cell, moment, values):
+            file.set_aside(number, cause)
+        else:
+            tests.append(values | {"cell_id": cell, "timestamp": moment.astimezone(UTC)})
+    if unused := [name for name in file.columns if name not in _SCHEMA]:
+        file.remarks.append(f": its columns {', '.join(map(repr, unused))} are not used")
+    if notes is not None:
+        notes += file.notes()
     return pl.DataFrame(tests, _SCHEMA).unique().sort(pl.all())
 
 
-def _lines_from_header(text: str) -> list[tuple[int, list[str]]]:
-    for delimiter in ";\t,":
-        reader = csv.reader(
-            io.StringIO(text, newline=None), delimiter=delimiter, skipinitialspace=True
-        )
-        lines = [(reader.line_num, [value.strip() for value in row]) for row in reader]
-        lines = [line for line in lines if any(line[1])]
-        for index, (_, row) in enumerate(lines):
-            names = [_NAMES[name] for name in map(squash, row) if name in _NAMES]
-            if set(names) >= set(_REQUIRED):
-                if len(set(names)) < len(names):
-                    raise ValueError("its header names a column twice")
-                return [line for line in lines[index:] if line[1] != row or line is lines[index]]
-    raise ValueError(f"it has no header line with the columns {', '.join(_REQUIRED)}")
-
-
-def _test(project: Project, given: dict[str, str]) -> dict:
-    if missing := [name for name in _REQUIRED if not given.get(name)]:
-        raise ValueError(f"{missing[0]} is empty; fill it in or remove the line")
-    if (cell_type := project.settings.type_of(given["cell_id"])) is None:
-        raise ValueError(f"cell {given['cell_id']!r} matches no cell type; correct its id")
-    try:
-        moment = datetime.fromisoformat(given["timestamp"].replace("/", "-"))
-        test: dict = {
-            "timestamp": moment.astimezone(UTC) if moment.tzinfo else moment.replace(tzinfo=UTC)
-        }
-    except (ValueError, OverflowError):
-        raise ValueError(
-            f"{given['timestamp']!r} is not a date; write it as 2024-03-31 or 2024-03-31T18:30"
-        ) from None
-    rated_ah = project.settings.cell_types[cell_type].rated_capacity_ah
-    for name, bounds in _RANGES.items():
-        if text := given.get(name):
-            if not re.fullmatch(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?", text):
-                raise ValueError(f"{name} is {text!r}; write a plain number")
-            low, high = (bound * (rated_ah if name.endswith("_ah") else 1) for bound in bounds)
-            test[name] = float(text.replace(",", "."))
-            if not low <= test[name] <= high:
-                raise ValueError(
-                    f"{name} is {text}, outside {low:.3g} to {high:.3g}; check its unit"
-                )
-    return test | {"cell_id": given["cell_id"]}
+def _fault(settings: Settings, cell: str, moment: datetime, values: dict[str, float]) -> str | None:
+    if (cell_type := settings.type_of(cell)) is None:
+        return f"cell {cell!r} matches no cell type; correct its id"
+    # A log without dates counts from 1970. A day allows for local time that was taken for UTC.
+    if moment.year < 1970 or moment > datetime.now(UTC) + timedelta(days=1):
+        return f"no test can have been made on {moment.date()}; correct its year"
+    rated_ah = settings.cell_types[cell_type].rated_capacity_ah
+    for name, value in values.items():
+        low, high = (bound * (rated_ah if name.endswith("_ah") else 1) for bound in _RANGES[name])
+        if not low <= value <= high:
+            return f"{name} is {value:g}, outside {low:.3g} to {high:.3g}; check its unit"
+    return None

@@ -21,6 +21,8 @@ from fleetgauge.warehouse.step_inputs import inputs_changed
 
 DAYS_AT_ONCE = 25_000  # Cell-days in memory, at about 10 kB each.
 SHOWN_DISPUTES = 3
+# New cells hold up to about this much more than their rating.
+MOST_OVER_RATING = 1.1
 
 
 def update_health(connection: Connection, project: Project, run_id: str) -> list[str]:
@@ -71,7 +73,13 @@ def _store_ageing(own: TypeEvidence, run_id: str) -> str:
     anchor = "+".join(dict.fromkeys([own.model.anchor.split("+")[0], level.anchor]))
     bound = {"anchor": anchor, "scale_std": level.std, "model_id": own.model_id}
     own.connection.execute(statement("health_anchor"), bound)
-    return level_note(own.name, own.ageing)
+    note, share = level_note(own.name, own.ageing), row["level_ah"] / own.spec.rated_capacity_ah
+    if share * np.exp(-level.std) > MOST_OVER_RATING:
+        note += (
+            f" That is {100 * share:.0f} % of the rating, so SOH will read too high: check "
+            f"rated_capacity_ah, series and chemistry in [cell_types.{own.name}]."
+        )
+    return note
 
 
 def _pending(own: TypeEvidence) -> pl.DataFrame:

@@ -37,7 +37,7 @@ def update_warranties(
         if len(wrong := covered.filter("unreadable")):
             notes.append(
                 f"The in_service_date of {counted(len(wrong), 'cell')}, such as "
-                f"{wrong['cell_id'][0]}, is not YYYY-MM-DD; correct it in the cell_info file."
+                f"{wrong['cell_id'][0]}, is not a sure date; write it as YYYY-MM-DD in cell_info."
             )
         ends = run(
             connection,
@@ -82,7 +82,7 @@ def _status(own: TypeForecast, ends: pl.DataFrame, floor: float) -> pl.DataFrame
         [~np.isnan(by_end), unreadable, expired, np.isnan(days_left)],
         [
             "",
-            "its in_service_date is not YYYY-MM-DD",
+            "its in_service_date is not a sure date",
             "no capacity was measured before the term ended",
             "at its rate of use the term has no end",
         ],

@@ -21,6 +21,7 @@ from fleetgauge.schemas.cell_type import LIFE_KEYS, CellType
 from fleetgauge.warehouse.lake.catalog import Catalog
 from fleetgauge.warehouse.ocv_table import read_ocv_table
 from fleetgauge.warehouse.project import Project
+from fleetgauge.warehouse.readers.side_files import mapping_for
 from fleetgauge.warehouse.staging import Batch
 from fleetgauge.warehouse.store import Store
 
@@ -123,11 +124,14 @@ def learn_types(
     return learnt
 
 
-def ocv_table_of(project: Project, cell_type: CellType) -> OcvTable | None:
+def ocv_table_of(
+    project: Project, cell_type: CellType, notes: list[str] | None = None
+) -> OcvTable | None:
     """The user's own curve for a cell type, if it has one."""
     if cell_type.ocv_table is None:
         return None
-    return read_ocv_table(project.directory / cell_type.ocv_table, cell_type)
+    path = project.directory / cell_type.ocv_table
+    return read_ocv_table(path, cell_type, mapping_for(path, project.settings), notes)
 
 
 def settings_hash(

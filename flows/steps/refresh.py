@@ -15,7 +15,7 @@ from fleetgauge.flows.steps.batches import batched
 from fleetgauge.flows.steps.estimate import BatchJob, CellJob, estimate_batch
 from fleetgauge.flows.steps.ingest import ingest
 from fleetgauge.flows.steps.metered_rows import MODEL_ID
-from fleetgauge.flows.steps.models import current_models
+from fleetgauge.flows.steps.models import current_models, ocv_table_of
 from fleetgauge.flows.summary import Failure, counted
 from fleetgauge.schemas.cell_type import LIFE_KEYS
 from fleetgauge.warehouse import bookkeeping
@@ -24,6 +24,9 @@ from fleetgauge.warehouse.lake.catalog import Catalog
 from fleetgauge.warehouse.lake.parts import MONTH
 from fleetgauge.warehouse.lake.reading import read_cell_days
 from fleetgauge.warehouse.lake.rows import MICROSECONDS_PER_DAY
+from fleetgauge.warehouse.project import Project
+from fleetgauge.warehouse.readers import read_cell_info
+from fleetgauge.warehouse.reference_tests import read_reference_tests
 from fleetgauge.warehouse.staging import Batch
 
 # Work is reckoned in rows. A day has a fixed cost of about this many.
@@ -42,6 +45,7 @@ def refresh(run: Run, request: Refresh) -> None:
     project, settings, summary = run.project, run.project.settings, run.summary
     sources = Ingest(settings.sources, str(project.directory)) if settings.sources else None
     catalog = ingest(run, sources, by_hand=False)
+    summary.notes += _notes_on_side_files(project)
     present = set(catalog.cell_months()["cell_id"].unique())
     if not present and (summary.failures or len(catalog.summary("changes"))):
         return  # No source could be read, or all rows were withdrawn.
@@ -95,6 +99,16 @@ def refresh(run: Run, request: Refresh) -> None:
             lake_version, jobs, cell_days = catalog.consistently(planned)
         summary.cells_unchanged = len(_first_of(cells)) - len(_first_of(jobs))
         _estimate(run, lake_version, request.method, models, jobs, cell_days)
+
+
+def _notes_on_side_files(project: Project) -> list[str]:
+    """The lines that are set aside. Every refresh names them, until they are corrected."""
+    notes: list[str] = []
+    read_cell_info(project.settings, project.directory, notes)
+    read_reference_tests(project, notes)
+    for cell_type in project.settings.cell_types.values():
+        ocv_table_of(project, cell_type, notes)
+    return list(dict.fromkeys(notes))
 
 
 def _is_metered(run: Run, catalog: Catalog, name: str, types: dict[str, str | None]) -> bool:

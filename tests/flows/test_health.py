@@ -197,16 +197,8 @@ def test_a_night_adds_only_its_own_days_and_equals_one_run(fleet, healthy, cells
     assert_same_results(nightly, fleet, ("soh", "health_events", "test_plan"))
 
 
-@pytest.mark.parametrize(
-    ("line", "cause"),
-    [
-        ("a,01/02/2026,48", "line 2: '01/02/2026' is not a date"),
-        ("a,2026-01-02,48000", "line 2: capacity_ah is 48000, outside 2.5 to 100"),
-        ("a,2026-01-02,48,5", "line 2: it has more values than the header"),
-        ("a,2026-01-02,", "line 2: capacity_ah is empty"),
-    ],
-)
-def test_a_wrong_reference_test_is_named(tmp_path, line, cause):
-    with_tests(tmp_path, line)
-    with pytest.raises(fleetgauge.FleetgaugeError, match=f"tests.csv, {cause}"):
-        refresh(tmp_path)
+def test_a_wrong_reference_test_is_named_and_the_night_goes_on(fleet, cells):
+    cell = cells[2].cell_id
+    with_tests(fleet, f"{cell},2052-01-02,48", f"{cell},5 Jan 2026,49")
+    assert any("tests.csv, line 2: no test can" in note for note in refreshed(fleet).notes)
+    assert len(fleetgauge.sql("FROM soh WHERE cell_id = ? AND basis = 'reference'", fleet, [cell]))

@@ -12,10 +12,10 @@ from fleetgauge.schemas.settings import Settings
 from fleetgauge.warehouse.readers.check.checker import Checker
 from fleetgauge.warehouse.readers.find.source import Source
 from fleetgauge.warehouse.readers.formats.guessing import guess_cell_voltages
-from fleetgauge.warehouse.readers.formats.headers import quoted
+from fleetgauge.warehouse.readers.formats.headers import listed, quoted
 from fleetgauge.warehouse.readers.open.archives import Member, members
 from fleetgauge.warehouse.readers.open.tables import Context
-from fleetgauge.warehouse.readers.reading import read_member, refusing_damage
+from fleetgauge.warehouse.readers.reading import UNUSED, read_member, refusing_damage
 from fleetgauge.warehouse.readers.records import Chunk, Proposal, Refusal, SourceError
 from fleetgauge.warehouse.readers.settings_text import free_name, is_scoped
 from fleetgauge.warehouse.readers.understand.clock import ClockPlan
@@ -36,7 +36,8 @@ class Inspection:
 
     `keys` would settle its refusal, and `proposed` are those of them that follow from the data.
     `mapping` is TOML to paste, if anything is in doubt. `cell_voltages` is a glob for columns that
-    seem to be each cell's voltage, and are not read.
+    seem to be each cell's voltage, and are not read. `is_a_make` says that the layout is a known
+    make's, and `has_unnamed_pack` that it is a wide table whose pack has no id.
     """
 
     name: str
@@ -49,6 +50,8 @@ class Inspection:
     proposed: list[str] = field(default_factory=list)
     mapping: str | None = None
     cell_voltages: str | None = None
+    is_a_make: bool = False
+    has_unnamed_pack: bool = False
 
 
 def inspect_source(
@@ -89,6 +92,10 @@ def _inspect(member: Member, context: Context, cell_id: str | None, whole: bool)
         inspection.facts = _describe_plan(checkers[0].plan)
         if not (plan := checkers[0].plan).cell_voltages:
             inspection.cell_voltages = guess_cell_voltages(plan.sample.table.headers)
+        inspection.is_a_make = not plan.sample.table.layout.format.strict
+        inspection.has_unnamed_pack = not (plan.cell or "cell_id" in plan.columns)
+        unused = dict.fromkeys(own.header for checker in checkers for own in checker.plan.unused)
+        inspection.facts["unused"] = ", ".join(listed(list(unused)))
         if inspection.cell_voltages:
             key = f"cell_voltages = {quoted(inspection.cell_voltages)}"
             inspection.facts["each cell"] = f"its voltage is not read; {key} would read it"
@@ -97,7 +104,8 @@ def _inspect(member: Member, context: Context, cell_id: str | None, whole: bool)
             if doubt.key.split(" =")[0] not in {key.split(" =")[0] for key in keys}:
                 inspection.doubts.append(f"{doubt.sentence}.")
                 keys.append(doubt.key)
-        inspection.doubts += [note for note in notes if note not in {own.note for own in doubts}]
+        said = {own.note for own in doubts}
+        inspection.doubts += [n for n in notes if n not in said and not n.startswith(UNUSED)]
     if first is not None and not inspection.error:
         is_confirmed = checkers[0].confirmed
         verdict = "the voltage confirms it" if is_confirmed else "these rows cannot confirm it"
@@ -127,6 +135,8 @@ def _describe_plan(plan: Plan) -> dict[str, str]:
         facts[plan.kind_of(quantity) if quantity == "current" else quantity] = (
             f"{headers}, unit {unit}"
         )
+    if column := plan.columns.get("discharge"):
+        facts["discharge"] = f"{column.header!r}, which is subtracted"
     if plan.is_sparse:
         facts["signals"] = "in rows of their own, so they are aligned in time"
     return facts | {"sign": _SIGNS[plan.positive_current]}

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from datetime import datetime
+from fnmatch import fnmatchcase
 from pathlib import Path
 
 import polars as pl
@@ -15,6 +16,7 @@ from fleetgauge.warehouse.readers.check.losses import Losses
 from fleetgauge.warehouse.readers.check.valid_rows import exclude, validate
 from fleetgauge.warehouse.readers.convert.conversion import drafts
 from fleetgauge.warehouse.readers.find.source import Source
+from fleetgauge.warehouse.readers.formats.headers import listed
 from fleetgauge.warehouse.readers.open.archives import Member, members
 from fleetgauge.warehouse.readers.open.tables import Context, open_tables
 from fleetgauge.warehouse.readers.records import (
@@ -25,6 +27,9 @@ from fleetgauge.warehouse.readers.records import (
     damaged,
 )
 from fleetgauge.warehouse.readers.understand.plan import Plan, plan_table
+
+UNUSED = "Unused columns: "
+_SHOWN_COLUMNS = 20
 
 
 def read_source(
@@ -90,6 +95,7 @@ def read_member(
                     earlier_end, end = None, chunk.rows["timestamp"][-1]
                 yield chunk
             notes += [*plan.sample.table.notes, *(doubt.note for doubt in plan.sample.doubts)]
+            notes += [*plan.sample.notes, *_unused_note(plan)]
     except NoTelemetry as refusal:
         if not losses.kept:
             raise
@@ -101,6 +107,18 @@ def read_member(
     notes, cursor = [*dict.fromkeys(notes), *losses.notes()], plan.sample.table.cursor
     if notes or cursor:
         yield Chunk(pl.DataFrame(schema=DTYPES), notes=notes, cursor=cursor)
+
+
+def _unused_note(plan: Plan) -> list[str]:
+    globs = plan.mapping.ignore_columns
+    headers = [own.header for own in plan.unused]
+    if not (names := listed([h for h in headers if not any(fnmatchcase(h, g) for g in globs)])):
+        return []
+    more = " and more, which `fleetgauge inspect` lists" * (len(names) > _SHOWN_COLUMNS)
+    return [
+        f"{UNUSED}{', '.join(names[:_SHOWN_COLUMNS])}{more}. A mapping can name one under columns, "
+        'or end this note with ignore_columns = ["*"].'
+    ]
 
 
 def _read_plan(checker: Checker) -> Iterator[Chunk]:

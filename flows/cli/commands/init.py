@@ -16,7 +16,7 @@ def command(
     source: Annotated[
         str | None,
         typer.Option(
-            "--from", metavar="PATH", help="Propose the mapping and the cell type from these files."
+            "--from", metavar="PATH", help="Propose the mappings and cell types from these files."
         ),
     ] = None,
     cell: Annotated[
@@ -39,5 +39,7 @@ def command(
     path = create_project(directory)
     path.write_text(text, "utf-8")
     show(
-        "\n".join([text, *notes, f"Wrote {path}. Check its guesses, then run: fleetgauge refresh"])
+        "\n".join(
+            [text, *notes, "", f"Wrote {path}. Check its guesses, then run: fleetgauge refresh"]
+        )
     )

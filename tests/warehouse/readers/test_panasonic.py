@@ -62,5 +62,5 @@ def test_small_files_from_every_temperature_pass_all_checks(data_dir):
     rows = pl.concat(reading.rows for reading in readings).unique("timestamp").sort("timestamp")
     assert len(paths) > 100
     assert min(reading.rows.height for reading in readings) == 1
-    assert not any(reading.notes for reading in readings)
+    assert all(note.startswith("Unused") for reading in readings for note in reading.notes)
     assert faults_in(rows).is_empty()

@@ -43,7 +43,7 @@ MISREAD = {
         LOG.select(pl.exclude("temperature_c"), temperature=CELSIUS * 1.8 + 32),
         'units.temperature = "F"',
     ),
-    "per cent": (LOG.with_columns(bms_soc=55.0), 'units.bms_soc = "%"'),
+    "per cent": (LOG.with_columns(bms_soc_fraction=55.0), 'units.bms_soc = "%"'),
     "ms taken for s": (stretched(STEADY, 1000), "another unit"),
     "ms taken for s, in a drive": (stretched(drive(3000, 1), 1000), "another unit"),
     "hours taken for s": (stretched(STEADY, 1 / 3600), "another unit"),

@@ -41,9 +41,8 @@ def test_cells_get_their_pack_and_tags_from_a_spreadsheets_csv(tmp_path):
     }
 
 
-@pytest.mark.parametrize("text", ["name,pack_id\na,p\n", "cell_id,pack_id\na,p\na,q\n"])
-def test_a_cell_list_without_ids_or_with_a_contradiction_is_refused(tmp_path, text):
-    save(tmp_path / "cells.csv", text)
+def test_a_cell_list_without_ids_is_refused(tmp_path):
+    save(tmp_path / "cells.csv", "name,pack_id\na,p\n")
     with pytest.raises(SourceError, match=r"cells\.csv"):
         read_cell_info(Settings(cell_info="cells.csv"), tmp_path)
 

@@ -23,7 +23,7 @@ def check_one_battery(plan: Plan, first: pl.DataFrame) -> None:
     """Refuse rows that turn from one battery to another, judged on the table's `first` rows."""
     table = plan.sample.table
     used = {column.index for column in (*plan.columns.values(), *plan.cell_voltages)}
-    spare = [at for at, header in enumerate(table.headers) if header and at not in used]
+    spare = [column.index for column in plan.unused]
     if not spare or not table.layout.format.strict:
         return
     if plan.is_sparse:  # Alignment has mixed the signals of `first`.

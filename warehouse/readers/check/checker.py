@@ -14,8 +14,10 @@ from fleetgauge.schemas.settings import Settings
 from fleetgauge.warehouse.readers.check import advice, levels, timing
 from fleetgauge.warehouse.readers.check.batteries import check_one_battery
 from fleetgauge.warehouse.readers.check.logs import FEWEST_ROWS, Logs
+from fleetgauge.warehouse.readers.check.renamed import check_renamed
 from fleetgauge.warehouse.readers.check.sign import judge_sign
 from fleetgauge.warehouse.readers.check.stretches import Ledger, Stretch
+from fleetgauge.warehouse.readers.check.type_fit import contradictions
 from fleetgauge.warehouse.readers.convert.draft import Draft
 from fleetgauge.warehouse.readers.records import Proposal
 from fleetgauge.warehouse.readers.understand.plan import Plan
@@ -40,13 +42,16 @@ class Checker:
 
     def check_levels(self, draft: Draft) -> None:
         """Check units on a cell type's first rows, before validation hides what is out of range."""
+        if self._is_first and self.wants("losses"):
+            check_renamed(self.plan)
+        is_first, self._is_first = self._is_first, False
         if self.plan.sample.table.layout.is_metered:
             return levels.check_bms_soc(_typical(draft.rows["bms_soc"]) or 0.0)
-        if self._is_first and self.wants("cells"):
+        if is_first and self.wants("cells"):
             check_one_battery(self.plan, draft.rows)
-        self._is_first = False
         if self.wants("current"):
             levels.check_wrapping(draft, self.plan)
+            levels.check_overflow(draft, self.plan)
         if len(self._levels_seen) >= max(len(self.settings.cell_types), 1):
             return
         malformed = draft.faults.get("malformed_row")
@@ -61,6 +66,8 @@ class Checker:
             if own.height >= FEWEST_ROWS:
                 self._levels_seen.add(name)
                 self._check_levels(own, members[name][0])
+                if name and self.wants("voltage"):
+                    self.plan.sample.notes += contradictions(own, self.settings)
 
     def check_behaviour(self, rows: pl.DataFrame, is_one_cell: bool) -> None:
         """Check time, sign and unit on a chunk's valid rows."""

@@ -19,6 +19,7 @@ from fleetgauge.warehouse.readers.check.logs import (
 from fleetgauge.warehouse.readers.check.stretches import Stretch
 from fleetgauge.warehouse.readers.check.valid_rows import voltage_limits
 from fleetgauge.warehouse.readers.convert.draft import Draft
+from fleetgauge.warehouse.readers.convert.overflow import Overflows
 from fleetgauge.warehouse.readers.formats.headers import FACTORS, quoted
 from fleetgauge.warehouse.readers.records import Proposal, Refusal
 from fleetgauge.warehouse.readers.understand.plan import Plan
@@ -27,6 +28,7 @@ from fleetgauge.warehouse.readers.understand.plan import Plan
 _HIGHEST_C_RATE = 60.0
 # Where a register of 16 or 32 bits wraps around, for each size of its last digit.
 _MODULI = sorted(2**bits / 10**digits for bits in (16, 32) for digits in range(5))
+_FEWEST_OVERFLOWS, _TELLING_ROWS = 4, 20_000
 
 
 def check_voltage(cell: str, cell_type: CellType | None, typical_v: float) -> None:
@@ -120,6 +122,32 @@ def check_turn_to_fahrenheit(logs: Logs) -> None:
                 f"since = {since}",
                 'units.temperature = "F"',
             )
+
+
+def check_overflow(draft: Draft, plan: Plan) -> None:
+    """Refuse a signed current whose largest values come out with the other sign."""
+    if plan.mapping.current_overflows_at or plan.sample.table.layout.is_power:
+        return
+    unit = plan.units["current"]
+    factor = FACTORS[unit] if isinstance(unit, str) else unit
+    logged = draft.rows["current_a"].to_numpy()[:: draft.rows.height // _TELLING_ROWS + 1] / factor
+    if not ((logged := logged[np.isfinite(logged)]) < 0).any() or not (logged > 0).any():
+        return
+    highest = np.quantile(np.abs(logged), 0.998, method="lower")  # A spike may lie beyond it.
+    limit = next((own / 2 for own in _MODULI if highest <= own / 2 * (1 + 1e-6)), None)
+    if limit is None or highest < limit / 2:
+        return
+    counts = logged * 2**15 / limit
+    if (np.abs(counts - counts.round()) > 0.05).mean() > 0.1:  # No 16-bit register's values.
+        return
+    found = Overflows(draft, limit * factor)
+    if (count := np.count_nonzero(found.turns)) >= max(_FEWEST_OVERFLOWS, found.leaps.sum() / 10):
+        raise Proposal(
+            f"its current leaps to the other sign {count:,} times while the voltage says that it "
+            f"did not, so it seems to overflow and wrap around at ±{limit:.10g}",
+            "Set {keys}",
+            f"current_overflows_at = {limit:.15g}",
+        )
 
 
 def check_wrapping(draft: Draft, plan: Plan) -> None:

@@ -10,6 +10,7 @@ from fleetgauge.warehouse.readers import limits
 from fleetgauge.warehouse.readers.convert.alignment import aligned
 from fleetgauge.warehouse.readers.convert.draft import NO_READING, Draft, count_by_cell
 from fleetgauge.warehouse.readers.convert.measured import DIRECTION, measured, one_cell_per_row
+from fleetgauge.warehouse.readers.convert.overflow import mend_overflows
 from fleetgauge.warehouse.readers.convert.repeated_times import part_repeated_times
 from fleetgauge.warehouse.readers.convert.stepped_clock import mark_stepped_clock
 from fleetgauge.warehouse.readers.open.table import MALFORMED
@@ -27,6 +28,8 @@ def drafts(plan: Plan) -> Iterator[Draft]:
     """The table's rows, a bounded number at a time."""
     for draft in aligned(_row_for_row(plan), plan) if plan.is_sparse else _row_for_row(plan):
         _sign(draft, plan)
+        if limit := plan.mapping.current_overflows_at:
+            mend_overflows(draft, in_our_unit(pl.Series([limit]), plan.units["current"])[0])
         _correct(draft, plan)
         if plan.sample.table.layout.is_power:
             draft.rows = draft.rows.with_columns(pl.col("current_a") / pl.col("voltage_v"))

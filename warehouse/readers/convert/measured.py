@@ -34,6 +34,11 @@ def measured(batch: pl.DataFrame, plan: Plan, clock: Clock) -> Draft:
             values[name], raw[name] = _measure(batch, plan, quantity, column)
         elif name in DTYPES:
             values[name] = pl.Series(dtype=pl.Float64).clear(batch.height)
+    if column := plan.columns.get("discharge"):
+        charge = values["current_a"], raw["current_a"]
+        values["current_a"], raw["current_a"] = _net(
+            charge, _measure(batch, plan, "current", column)
+        )
     if plan.sample.table.layout.is_metered:  # This lets its signals be aligned as any others are.
         values["voltage_v"] = values["current_a"] * 0 + 1
     if plan.positive_current == "state":
@@ -43,6 +48,8 @@ def measured(batch: pl.DataFrame, plan: Plan, clock: Clock) -> Draft:
     faults = {"malformed_row": batch[MALFORMED]} if MALFORMED in batch else {}
     if ambiguous is not None:
         faults["ambiguous_local_time"] = ambiguous
+    if plan.clock.wall is None and (is_reset := _resets(batch, plan, cells)) is not None:
+        faults["timestamp_reset"] = is_reset
     return Draft(pl.DataFrame(values), raw, faults, cell=plan.cell)
 
 
@@ -67,6 +74,27 @@ def one_cell_per_row(shared: Draft, batch: pl.DataFrame, plan: Plan) -> Draft:
         {rule: pl.concat([own] * copies) for rule, own in shared.faults.items()},
         count_by_cell(rows["cell_id"].filter(is_flagged), "voltage_sign", "repaired"),
     )
+
+
+def _net(*ways: tuple[pl.Series, pl.Series]) -> tuple[pl.Series, pl.Series]:
+    """Charge less discharge, and the file's own values. A blank beside a reading is zero."""
+    texts = [as_text(raw).str.strip_chars().replace("", None) for _, raw in ways]
+    charge, discharge = (
+        values.abs().set(own.is_null() & other.is_not_null(), 0.0)
+        for (values, _), own, other in zip(ways, texts, reversed(texts), strict=True)
+    )
+    return charge - discharge, (texts[0] + " - " + texts[1]).fill_null(texts[0]).fill_null(texts[1])
+
+
+def _resets(batch: pl.DataFrame, plan: Plan, cells: pl.Series) -> pl.Series | None:
+    """The rows whose elapsed time reads zero while the rows around them count on."""
+    seconds = plan.clock.read_elapsed_s(batch, plan.decimal)
+    if not (seconds[1:] == 0).any():
+        return None
+    running = pl.when(pl.col("s") > 0).then("s").forward_fill()
+    is_reset = (pl.col("s") == 0) & running.is_not_null() & (running.diff() >= 0).all()
+    rows = pl.DataFrame({"cell": cells, "s": seconds})
+    return rows.select(is_reset.over("cell").fill_null(False)).to_series()
 
 
 def _cells(batch: pl.DataFrame, plan: Plan) -> pl.Series:

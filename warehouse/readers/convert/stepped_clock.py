@@ -40,6 +40,8 @@ def mark_stepped_clock(draft: Draft, jitter_s: float) -> None:
                 continue
             rows = slice(*np.searchsorted(cell, [own, own + 1]))
             is_bad[place[rows][(micros[rows] >= low) & (micros[rows] <= high)]] = True
+    # Rows without an id may be of several cells, and are quarantined for the lack of it.
+    is_bad &= (draft.rows["cell_id"].fill_null("") != "").to_numpy()
     if is_bad.any():
         draft.faults[RULE] = pl.Series(is_bad)
 

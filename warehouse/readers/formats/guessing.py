@@ -6,7 +6,13 @@ from collections import Counter
 from collections.abc import Sequence
 
 from fleetgauge.schemas.mapping import Mapping
-from fleetgauge.warehouse.readers.formats.headers import OTHER_DEVICE, index_of, quoted, squash
+from fleetgauge.warehouse.readers.formats.headers import (
+    OTHER_DEVICE,
+    index_of,
+    own_name,
+    quoted,
+    squash,
+)
 from fleetgauge.warehouse.readers.formats.zone_names import zone_in
 from fleetgauge.warehouse.readers.records import NoTelemetry, Proposal, Refusal
 
@@ -27,6 +33,12 @@ _READINGS = {
 _EXTREMES = {"min": "min(imum)?|lowest", "max": "max(imum)?|highest"}
 _ODOMETER = re.compile(r"(vhc|vehicle)?(odo|odometer|mileage|totalmile(age)?)(km|mi|miles|m)?")
 _CELL_VOLTAGE = re.compile(rf"{_READINGS['cell_voltage']}|(v|u|volt|voltage)(m?v)?")
+_SOC = re.compile(f"{_OWNER}(cell)?(soc|stateofcharge)(percent|pct|fraction)?")
+_CHARGING = f"{_OWNER}(charge|charging|chg)"
+_ONE_WAY = {
+    "current": re.compile(f"{_CHARGING}(current|curr|amps)(m?a)?|current(charge|charging)(m?a)?"),
+    "power": re.compile(f"{_CHARGING}power(k?w)?|power(charge|charging)(k?w)?"),
+}
 _FEWEST_CELLS = 3
 _VITAL = ("timestamp", "current", "voltage")
 _IF_IT_DOES = (
@@ -66,6 +78,25 @@ def guess_extras(headers: Sequence[str]) -> dict[str, str]:
     return {quantity: names[0] for quantity, names in found.items() if len(names) == 1}
 
 
+def guess_soc(headers: Sequence[str]) -> str | None:
+    """The header of the BMS's state of charge, where only one can be it."""
+    found = [header for header in headers if _SOC.fullmatch(squash(own_name(header)))]
+    return found[0] if len(found) == 1 else None
+
+
+def guess_two_ways(headers: Sequence[str], quantity: str) -> tuple[str, str] | None:
+    """The headers of a current or a power that has one column for charge and one for discharge."""
+    keys = {header: squash(own_name(header)) for header in headers}
+    pairs = [
+        (charge, discharge)
+        for charge, key in keys.items()
+        if _ONE_WAY[quantity].fullmatch(key)
+        for discharge, other in keys.items()
+        if other != key and re.sub("dis(?=ch)|d(?=chg)", "", other) == key
+    ]
+    return pairs[0] if len(pairs) == 1 else None
+
+
 def guess_cell_voltages(headers: Sequence[str]) -> str | None:
     """A glob for the columns of a wide table: headers of a voltage that differ in one number."""
     families = Counter(re.sub(r"\d+", "\0", header) for header in headers)
@@ -88,6 +119,8 @@ def unrecognised(headers: Sequence[str], mapping: Mapping) -> Refusal:
         "power" if "power" in stated or ("power" in guess and "current" not in guess) else "current"
     )
     guess.pop("current" if load == "power" else "power", None)
+    if len(guess.get(load, [])) == 2 and (ways := guess_two_ways(guess[load], load)):
+        guess |= {load: [ways[0]], "discharge": [ways[1]]}
     # A battery that logs no voltage is known by its power and its SOC.
     level = (
         "bms_soc"
@@ -117,5 +150,17 @@ def unrecognised(headers: Sequence[str], mapping: Mapping) -> Refusal:
         keys[2] = 'cell_voltages = "...*"'
     named = " ".join(guess.get("current", []) + guess.get("voltage", []))
     if is_likely or ("timestamp" in guess and re.search("(?i)curr|volt", named)):
-        return Proposal(cause, "Check and set {keys}", *keys)
+        for quantity in (load, level):
+            name = chosen[quantity]
+            if quantity not in needed and OTHER_DEVICE.search(name) and not BATTERY.search(name):
+                cause += f"; {name!r} seems to be another device's {quantity}, not the battery's"
+                fix = "Export the battery's own readings, or if these are its own, set {keys}"
+                return Refusal(cause, fix, *keys)
+        fix = "Check and set {keys}"
+        if apart := [own for own in lacking if own in (load, level) and '"..."' in " ".join(keys)]:
+            fix = (
+                f"If another file holds its {apart[0]}, put both in one file; tables with one "
+                "signal a row can simply be appended to each other. If not, set {keys}"
+            )
+        return Proposal(cause, fix, *keys)
     return NoTelemetry(f"it holds no telemetry: {cause}", _IF_IT_DOES, *keys)

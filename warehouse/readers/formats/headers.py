@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from functools import lru_cache
-from itertools import accumulate
+from itertools import accumulate, groupby
 
 from fleetgauge.warehouse.readers.formats.zone_names import without_zone
 
@@ -78,7 +78,8 @@ _GARBLED_PREFIX = re.compile(r"[^\x00-\x7f\xa0\xb5\u03bc\uff08]A\W*$|\?A\W*$")
 # Words that mark a reading as another device's than the battery's.
 OTHER_DEVICE = re.compile(
     r"motor|inverter|ambient|outside|cabin|solar|charger|mppt|panel|grid|mains|coolant|12 ?v"
-    r"|(?<![a-z])(pv|ac|aux|load|mos|fet|cpu|lv)\d*(?![a-z])",
+    r"|evse|wallbox|utility|generator"
+    r"|(?<![a-z])(pv|v?ac|obc|line|phase|aux|load|mos|fet|cpu|lv)\d*(?![a-z])",
     re.IGNORECASE,
 )
 # What we, pandas and polars add to a header that occurs twice.
@@ -126,6 +127,11 @@ def _spellings(header: str, is_clock: bool) -> tuple[str, ...]:
     return tuple(spellings)
 
 
+def own_name(header: str) -> str:
+    """The header without a path before it, as in `sensor.battery_soc`."""
+    return _spellings(header, False)[-1]
+
+
 def unit_in(header: str, quantity: str, name: str | None = None) -> str | None:
     """The unit that follows `name` in a header, or else that the header's last word spells."""
     if name and (rest := squash(header)[len(squash(name)) :]):
@@ -167,6 +173,14 @@ def index_of(headers: Sequence[str], name: str) -> int | None:
         return headers.index(name)
     keys = [squash(header) for header in headers]
     return keys.index(squash(name)) if squash(name) and squash(name) in keys else None
+
+
+def listed(headers: Sequence[str]) -> list[str]:
+    """The headers for a message. A run of them that differ only in a number is shortened."""
+    runs = [list(run) for _, run in groupby(headers, lambda header: re.sub(r"\d+", "0", header))]
+    return [
+        f"{run[0]!r} to {run[-1]!r}" if len(run) > 3 else ", ".join(map(repr, run)) for run in runs
+    ]
 
 
 def quoted(text: str) -> str:

@@ -5,7 +5,13 @@ from fnmatch import fnmatchcase
 from functools import lru_cache
 
 from fleetgauge.schemas.mapping import Mapping
-from fleetgauge.warehouse.readers.formats.guessing import BATTERY, guess_columns, guess_extras
+from fleetgauge.warehouse.readers.formats.guessing import (
+    BATTERY,
+    guess_columns,
+    guess_extras,
+    guess_soc,
+    guess_two_ways,
+)
 from fleetgauge.warehouse.readers.formats.headers import (
     index_of,
     quoted,
@@ -40,6 +46,7 @@ class Layout:
     """A recognised header. `cell_voltages` is filled in a wide table, in place of `voltage`.
 
     `is_power` says that the column for the current holds power, to be divided by the voltage.
+    With a column for `discharge`, the one for the current holds only the charge.
     """
 
     format: Format
@@ -149,6 +156,8 @@ def _lay_out(candidate: Format, headers: tuple[str, ...], mapping: Mapping) -> L
                 found += [_column(headers, headers.index(own), quantity) for own in likely]
         if len(found) > 1 and quantity not in ("state", *CLOCKS):
             rivals[quantity] = found
+    if candidate.strict:
+        columns |= _guessed(headers, columns, settled)
     has_load = columns.keys() & {"current", "power"}
     has_level = wide or "voltage" in columns or _is_metered(columns, headers, mapping)
     if not (columns.keys() & set(CLOCKS) and has_load and has_level):
@@ -159,7 +168,26 @@ def _lay_out(candidate: Format, headers: tuple[str, ...], mapping: Mapping) -> L
             columns[quantity] = _column(headers, headers.index(header), quantity)
     if is_power := "power" in columns:
         columns["current"] = columns.pop("power")
+    if "discharge" in columns:
+        load = "power" if is_power else "current"
+        columns["discharge"] = _column(headers, columns["discharge"].index, load)
     return Layout(candidate, columns, wide, is_power)
+
+
+def _guessed(
+    headers: tuple[str, ...], columns: dict[str, Column], settled: set[str]
+) -> dict[str, Column]:
+    """The SOC, and a load in two columns, which go by too many names to list."""
+    taken = {column.header for column in columns.values()}
+    free, known = [own for own in headers if own not in taken], settled | columns.keys()
+    found = {} if "bms_soc" in known else {"bms_soc": guess_soc(free)}
+    sounds_like = guess_columns(headers)
+    load = "current" if "current" in sounds_like else "power"
+    # A third column of the kind may be the signed one, so the choice is then the user's.
+    is_open = len(sounds_like.get(load, [])) == 2 and not known & {"current", "power", "discharge"}
+    if is_open and (ways := guess_two_ways(free, load)):
+        found |= {load: ways[0], "discharge": ways[1]}
+    return {key: _column(headers, headers.index(own), key) for key, own in found.items() if own}
 
 
 def _is_metered(columns: dict[str, Column], headers: tuple[str, ...], mapping: Mapping) -> bool:

@@ -1,10 +1,14 @@
 """The cyclers' own binary files, each through the library that knows it."""
 
+import re
 import shutil
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from types import ModuleType
+from typing import Any
 
 import polars as pl
 
@@ -13,6 +17,8 @@ from fleetgauge.warehouse.readers import limits
 from fleetgauge.warehouse.readers.open.spool import series_of
 from fleetgauge.warehouse.readers.open.table import Table, frame_table
 from fleetgauge.warehouse.readers.records import NoTelemetry, Refusal, library_errors, require
+
+_MOST_UNKNOWN_COLUMNS = 3
 
 
 def neware_tables(path: Path, mapping: Mapping) -> Iterator[Table]:
@@ -32,8 +38,12 @@ def biologic_tables(path: Path, mapping: Mapping) -> Iterator[Table]:
     """A BioLogic .mpr file."""
     biologic = require("galvani.BioLogic", "biologic", "a BioLogic binary file")
     limits.enforce("size in bytes", path.stat().st_size, limits.IN_MEMORY_BYTES)
-    with library_errors("BioLogic file"), path.open("rb") as file:
-        content = biologic.MPRfile(file)
+    with library_errors("BioLogic file"):
+        readings = _mpr_readings(biologic, path, _MOST_UNKNOWN_COLUMNS)
+    if len(readings) != 1:
+        cause = "it has columns that the library galvani does not know, and whose size is not clear"
+        raise Refusal(cause, "Export it as text from EC-Lab, or upgrade galvani")
+    (content,) = readings
     frame = pl.DataFrame({name: content.data[name].copy() for name in content.data.dtype.names})
     if "dq/mA.h" in frame and not {"I/mA", "<I>/mA"} & set(frame.columns):
         # Galvanostatic files store each row's charge, from which EC-Lab too derives the current.
@@ -43,6 +53,28 @@ def biologic_tables(path: Path, mapping: Mapping) -> Iterator[Table]:
     start = getattr(content, "timestamp", None)
     preamble = [f"Acquisition started on : {start.isoformat(' ')}"] if start else []
     yield replace(frame_table("BioLogic binary", frame, mapping), preamble=preamble)
+
+
+def _mpr_readings(biologic: ModuleType, path: Path, unknown: int) -> list[Any]:
+    """Each way to read the file, given that up to `unknown` columns may be of any usual size.
+
+    The library checks that the rows fill the data exactly, so a wrong size fails.
+    """
+    try:
+        with path.open("rb") as file:
+            return [biologic.MPRfile(file)]
+    except NotImplementedError as error:
+        if (found := re.search(r"Column ID (\d+)", str(error))) is None:
+            raise
+    readings, known, column = [], biologic.VMPdata_colID_dtype_map, int(found[1])
+    for size in (1, 2, 4, 8) if unknown else ():
+        known[column] = f"column {column}", f"<u{size}"
+        try:
+            with suppress(ValueError, AssertionError):
+                readings += _mpr_readings(biologic, path, unknown - 1)
+        finally:
+            del known[column]
+    return readings
 
 
 def arbin_tables(path: Path, mapping: Mapping) -> Iterator[Table]:

@@ -21,6 +21,7 @@ from fleetgauge.warehouse.readers.open.matlab import matlab_tables
 from fleetgauge.warehouse.readers.open.mdf import mdf_tables
 from fleetgauge.warehouse.readers.open.own_clocks import with_own_clocks
 from fleetgauge.warehouse.readers.open.parquet import parquet_tables
+from fleetgauge.warehouse.readers.open.same_signals import with_same_signals
 from fleetgauge.warehouse.readers.open.table import Table
 from fleetgauge.warehouse.readers.open.text import text_tables
 from fleetgauge.warehouse.readers.records import NoTelemetry, Refusal
@@ -45,7 +46,8 @@ def open_tables(member: Member, context: Context) -> Iterator[Table]:
     """The telemetry tables of a plain file or a feed. Each lasts until the next is asked for."""
     mapping = context.settings.mapping_of(*member.names)
     for table in (_of_file if member.kind == "file" else _of_feed)(member, mapping, context):
-        yield pivoted(table, mapping) if table.layout.is_long else with_own_clocks(table)
+        wide = pivoted(table, mapping) if table.layout.is_long else with_own_clocks(table)
+        yield with_same_signals(wide, mapping)
 
 
 def _of_feed(member: Member, mapping: Mapping, context: Context) -> Iterator[Table]:

@@ -25,7 +25,7 @@ from fleetgauge.warehouse.readers.records import NoTelemetry, Refusal
 _BLOCK_BYTES = 2**24
 _HEAD_BYTES = 2**21
 # The space stands for any run of blanks, as in a table aligned by hand.
-_DELIMITERS = ("\t", ";", ",", "|", " ")
+DELIMITERS = ("\t", ";", ",", "|", " ")
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -35,6 +35,8 @@ _BYTE_ORDER_MARKS = (
 )
 # Text that is not UTF-8 is read in this code page. Numbers and dates are the same in all of them.
 GUESSED_ENCODING = "cp1252"
+# Other scripts read as Western text give runs of accented letters, or symbols.
+NOT_WESTERN = r"[^\x00-\x7f]{3}|[^\x00-\x7f\xa0\xb0\xb5\xc0-\xff\u0152-\u017e\u2013]"
 # How many lines a quoted remark may run over before its opening quote counts as a stray one.
 _QUOTED_LINES = 20
 # A column of the fields: the line of its block on which a row begins.
@@ -76,12 +78,12 @@ def text_tables(path: Path, mapping: Mapping) -> Iterator[Table]:
 
 def _first_header(lines: list[str], mapping: Mapping) -> tuple[str, Header]:
     grids, found = [], None
-    for delimiter in (mapping.delimiter,) if mapping.delimiter else _DELIMITERS:
+    for delimiter in (mapping.delimiter,) if mapping.delimiter else DELIMITERS:
         if delimiter != " " and not any(delimiter in line for line in lines):
             continue
         if delimiter == " " and not found:
             _refuse_quoted_lines(lines)
-        rows = [_split(line, delimiter) for line in lines]
+        rows = [split_line(line, delimiter) for line in lines]
         if header := find_header(rows, mapping):
             # A header further up, with another delimiter, comes first.
             found, lines = (delimiter, header), lines[: header.row]
@@ -143,7 +145,8 @@ def _enforce_line_length(block: str) -> None:
         start = end + 1
 
 
-def _split(line: str, delimiter: str) -> list[str]:
+def split_line(line: str, delimiter: str) -> list[str]:
+    """The fields of one line."""
     if delimiter == " ":
         return line.split()
     if '"' not in line:
@@ -192,12 +195,12 @@ class _Section:
 
     def _find_following(self, block: str, line: int, suspects: pl.Series) -> "_Section | None":
         lines = block.split("\n") if len(suspects) else []
-        delimiters = (self.mapping.delimiter,) if self.mapping.delimiter else _DELIMITERS[:-1]
+        delimiters = (self.mapping.delimiter,) if self.mapping.delimiter else DELIMITERS[:-1]
         for at in suspects:
             if line + at == self.first_line or not re.search(r"[^\W\d]", lines[at]):
                 continue
             for delimiter in dict.fromkeys((self.delimiter, *delimiters)):
-                rows = [_split(text, delimiter) for text in lines[at : at + 3]]
+                rows = [split_line(text, delimiter) for text in lines[at : at + 3]]
                 if header := other_header(rows, self.header, self.mapping):
                     first = line + at
                     return _Section(
@@ -228,13 +231,14 @@ def _fields(block: str, delimiter: str, width: int, indices: Sequence[int]) -> p
     # Quotes that span lines or never close: go line by line, so that they swallow no rows.
     rows = [
         [number, *(row[index] if index < len(row) else None for index in wanted)]
-        for number, row in _records(block.removesuffix("\n").split("\n"), delimiter, width)
+        for number, row in records(block.removesuffix("\n").split("\n"), delimiter, width)
     ]
     schema = [(_LINE, pl.UInt32), *((str(index), pl.String) for index in wanted)]
     return pl.DataFrame(rows, schema, orient="row")
 
 
-def _records(lines: list[str], delimiter: str, width: int) -> Iterator[tuple[int, list[str]]]:
+def records(lines: list[str], delimiter: str, width: int) -> Iterator[tuple[int, list[str]]]:
+    """Each record with the line that it begins on. A quoted field may run over a few lines."""
     numbered = enumerate(lines)
     for number, line in numbered:
         if line.count('"') % 2:
@@ -243,19 +247,19 @@ def _records(lines: list[str], delimiter: str, width: int) -> Iterator[tuple[int
             swallows_rows = any(
                 text.count(delimiter) >= width - 1 for text in following[:span][:-1]
             )
-            joined = _split(" ".join([line, *following[:span]]), delimiter)
+            joined = split_line(" ".join([line, *following[:span]]), delimiter)
             if span and len(joined) == width and not swallows_rows:
                 list(islice(numbered, span))
                 yield number, joined
                 continue
-        yield number, _split(line, delimiter)
+        yield number, split_line(line, delimiter)
 
 
 def _ends_mid_line(block: str, delimiter: str) -> bool:
     """Whether the last line lacks its end and looks cut short beside the lines before it."""
     if block.endswith("\n"):
         return False
-    *before, last = (_split(line, delimiter) for line in block.rsplit("\n", 21)[-21:])
+    *before, last = (split_line(line, delimiter) for line in block.rsplit("\n", 21)[-21:])
     before = [row for row in before if row]
     if not before or not last:
         return False

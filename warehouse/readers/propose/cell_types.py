@@ -1,34 +1,17 @@
-"""Guessing a cell type from telemetry, so that a first report needs no data sheet."""
+"""Grouping the batteries that agree into cell types, so that a first report needs no data sheet."""
 
-import glob
-from collections.abc import Sequence
-from contextlib import suppress
+from collections import defaultdict
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from statistics import median, median_high
 
-import numpy as np
-import polars as pl
-
-from fleetgauge.warehouse.readers.check.logs import Floats, Log, Logs
-from fleetgauge.warehouse.readers.convert.measured import measured
-from fleetgauge.warehouse.readers.find.source import Source
-from fleetgauge.warehouse.readers.formats.guessing import guess_columns
 from fleetgauge.warehouse.readers.formats.headers import quoted
-from fleetgauge.warehouse.readers.open.archives import members
-from fleetgauge.warehouse.readers.open.tables import Context
-from fleetgauge.warehouse.readers.reading import plans, read_source
-from fleetgauge.warehouse.readers.records import Refusal, SourceError
-from fleetgauge.warehouse.readers.values.numbers import parse_numbers
+from fleetgauge.warehouse.readers.propose.batteries import Battery
 
-_MOST_ROWS = 3_000_000
-_GUESSED_CELLS = 5
-# Cells whose typical voltages differ by more than this share are of different types.
-_OTHER_TYPE_SHARE = 0.15
-# Rough open-circuit voltages at 0, 10, 50, 90 and 100 % of charge.
-_SOC = (0.0, 0.1, 0.5, 0.9, 1.0)
-_OCV_V = {"nmc": (3.0, 3.45, 3.7, 4.08, 4.2), "lfp": (2.7, 3.2, 3.29, 3.35, 3.5)}
-# LFP's voltage stays within this share of itself over the middle of the charge that it moves.
-_FLAT_SHARE = 0.045
-_GAP_S, _WINDOW_S = 1200.0, 2 * 86_400.0
+# A gap of this ratio between capacities is another make. A smaller one may be ageing.
+_OTHER_CAPACITY = 1.3
+# A number of cells that is guessed from a pack's voltage alone is about this uncertain.
+_OTHER_SERIES = 1.02
 
 _TABLE = """\
 # Every value here is a guess from the data. Check each against the data sheet: SOH is the
@@ -43,153 +26,93 @@ max_voltage_v = {max_v:g}  # guess, for one cell
 """
 _METERED_TABLE = """\
 # This battery logs only its power and its SOC. Its SOH is its energy over rated_energy_wh.
-[cell_types.metered_{number}]
+[cell_types.{name}]
 cells = [{cells}]
 rated_energy_wh = {wh:g}  # guess: today's energy, from the BMS's SOC; give the data sheet's
 """
 
 
 @dataclass(frozen=True)
-class _Guess:
-    chemistry: str
-    series: int
-    capacity_ah: float
-    lowest_v: float
-    highest_v: float
+class GuessedType:
+    """Batteries that agree in chemistry, cells in series and capacity."""
+
+    name: str
+    batteries: list[Battery]
+
+    def table(self, is_alone: bool) -> str:
+        """Its table in `fleet.toml`. The only type of a project also takes any later battery."""
+        first, is_lfp = self.batteries[0], self.batteries[0].chemistry == "lfp"
+        globs = ["*"] if is_alone else sorted(cell for own in self.batteries for cell in own.cells)
+        cells = ", ".join(map(quoted, globs))
+        capacities = [own.capacity for own in self.batteries if own.capacity > 0]
+        capacity = float(f"{median(capacities):.2g}") if capacities else 1.0
+        if first.chemistry is None:
+            return _METERED_TABLE.format(name=self.name, cells=cells, wh=capacity)
+        source = "the BMS's SOC" if first.has_soc else "its deepest swing and a typical OCV curve"
+        series_from = "from a column of one cell's voltage"
+        if self._series == 1 or not self._is_counted:
+            series_from = "each cell is logged" if first.string > 1 else "from the voltage alone"
+        highest_v = median(own.highest_v for own in self.batteries)
+        return _TABLE.format(
+            name=self.name,
+            cells=cells,
+            chemistry=first.chemistry,
+            family="its voltage is low and flat" if is_lfp else "nca and lco look alike",
+            series=self._series,
+            series_from=series_from,
+            capacity_ah=capacity,
+            capacity_from=source if capacities else "nothing, as no charge moves",
+            min_v=2.5 if is_lfp or min(own.lowest_v for own in self.batteries) < 3.0 else 3.0,
+            max_v=3.65 if is_lfp else min(max(4.2, round(highest_v * 20) / 20), 4.5),
+        )
+
+    def questions(self) -> list[str]:
+        """What the user must still look up."""
+        names = [own.name for own in self.batteries]
+        shown = ", ".join(names[:3]) + f" and {len(names) - 3:,} more" * (len(names) > 3)
+        where, is_metered = (
+            f"in [cell_types.{self.name}] ({shown})",
+            not self.batteries[0].chemistry,
+        )
+        rating = "rated_energy_wh" if is_metered else "rated_capacity_ah"
+        questions = [f"{rating} {where}: SOH is near 100 % until this is the data sheet's."]
+        if not (is_metered or self._is_counted):
+            questions.append(f"series {where}: no column has one cell's voltage to count by.")
+        return questions
+
+    @property
+    def _is_counted(self) -> bool:
+        return all(own.is_counted for own in self.batteries)
+
+    @property
+    def _series(self) -> int:
+        return median_high(own.series for own in self.batteries)
 
 
-def guess_cell_types(sources: Sequence[Source], context: Context) -> str:
-    """The `[cell_types.NAME]` tables for the sources' first rows: one for each level of voltage."""
-    frames, ratios = list[pl.DataFrame](), dict[str, float]()
-    for source in sources:
-        with suppress(SourceError, Refusal):
-            for chunk in read_source(source, context.settings, directory=context.directory):
-                frames.append(chunk.rows)
-                if sum(map(len, frames)) >= _MOST_ROWS:
-                    break
-            if len(ratios) < 10 * _GUESSED_CELLS:
-                ratios = _pack_to_cell_ratios(source, context) | ratios
-        if sum(map(len, frames)) >= _MOST_ROWS:
-            break
-    if not sum(map(len, frames)):
-        raise SourceError(sources[0].path, "it holds no rows to guess a cell type from", "Check it")
-    rows = pl.concat(frames, how="diagonal").sort("cell_id", "timestamp")
-    metered = rows.filter(pl.col("voltage_v").is_null()).partition_by("cell_id")
-    tables = [_metered_table(number, own) for number, own in enumerate(metered, 1)]
-    rows = rows.drop_nulls("voltage_v")
-    cells = rows.group_by("cell_id").agg(pl.len(), pl.col("voltage_v").median()).sort("voltage_v")
-    is_other = (pl.col("voltage_v").pct_change() > _OTHER_TYPE_SHARE).fill_null(False)
-    groups = cells.with_columns(type=is_other.cum_sum()).partition_by("type")
-    for number, group in enumerate(groups, 1):
-        longest = group.sort("len", "cell_id", descending=True)["cell_id"][:_GUESSED_CELLS]
-        owns = [rows.filter(cell_id=cell) for cell in longest]
-        ratio = next((ratios[cell] for cell in longest if cell in ratios), None)
-        names = map(glob.escape, sorted(group["cell_id"])) if len(groups) > 1 else ["*"]
-        name = f"guessed_{number}" if len(groups) > 1 else "guessed"
-        tables.append(_table(name, list(names), owns, ratio))
-    return "\n".join(tables)
+def group_batteries(batteries: Sequence[Battery]) -> list[GuessedType]:
+    """One type for each set of batteries that agree."""
+    kinds: dict[tuple[str | None, int, int], list[Battery]] = defaultdict(list)
+    for own in batteries:
+        kinds[own.chemistry, own.string, own.series * own.is_counted].append(own)
+    groups = [
+        group
+        for kind in kinds.values()
+        for alike in _runs(kind, lambda own: own.series, _OTHER_SERIES)
+        for group in _runs(alike, lambda own: own.capacity, _OTHER_CAPACITY)
+    ]
+    return [
+        GuessedType(f"guessed_{number}" if len(groups) > 1 else "guessed", group)
+        for number, group in enumerate(groups, 1)
+    ]
 
 
-def _table(name: str, cells: list[str], owns: list[pl.DataFrame], ratio: float | None) -> str:
-    guesses = [_guess(own, ratio) for own in owns]
-    first, is_lfp = guesses[0], guesses[0].chemistry == "lfp"
-    capacities = [own.capacity_ah for own in guesses if own.capacity_ah > 0]
-    source = "the BMS's SOC" if _has_soc(owns[0]) else "its deepest swing and a typical OCV curve"
-    return _TABLE.format(
-        name=name,
-        cells=", ".join(map(quoted, cells)),
-        chemistry=first.chemistry,
-        family="its voltage is low and flat" if is_lfp else "nca and lco look alike",
-        series=first.series,
-        series_from="from a column of one cell's voltage" if ratio else "from the voltage alone",
-        capacity_ah=float(f"{np.median(capacities):.2g}") if capacities else 1.0,
-        capacity_from=source if capacities else "nothing, as no charge moves",
-        min_v=2.5 if is_lfp or first.lowest_v < 3.0 else 3.0,
-        max_v=3.65 if is_lfp else min(max(4.2, round(first.highest_v * 20) / 20), 4.5),
-    )
-
-
-def _metered_table(number: int, rows: pl.DataFrame) -> str:
-    time_s = rows["timestamp"].to_physical().to_numpy() / 1e6
-    step_s = np.diff(time_s, prepend=time_s[0])
-    moved_wh = np.where(step_s < _GAP_S, step_s, 0) * rows["power_w"].to_numpy() / 3600
-    soc = rows["bms_soc"].forward_fill().backward_fill().fill_null(0).to_numpy()
-    wh = float(f"{_capacity_ah(time_s, moved_wh, soc, 0.2):.2g}") or 1.0
-    cells = quoted(glob.escape(rows["cell_id"][0]))
-    return _METERED_TABLE.format(number=number, cells=cells, wh=wh)
-
-
-def _pack_to_cell_ratios(source: Source, context: Context) -> dict[str, float]:
-    """The cells in series, where an unused column holds one cell's voltage."""
-    for member in members(source):
-        for plan in plans(member, context, None):
-            table = plan.sample.table
-            used = {own.index for key, own in plan.columns.items() if "cell_voltage" not in key}
-            # The highest and lowest cell voltage serve here, though they are summaries.
-            plain = [own.lower().replace("max", "").replace("min", "") for own in table.headers]
-            spare = [at for at, own in enumerate(plain) if "voltage" in guess_columns([own])]
-            spare = [at for at in spare if at not in used][:20]
-            if not spare or plan.cell_voltages or plan.is_sparse:
-                return {}
-            batch = next(
-                table.batches(sorted({*(own.index for own in plan.columns.values()), *spare})), None
-            )
-            if batch is None:
-                return {}
-            rows = measured(batch, plan, plan.new_clock()).rows
-            cell_v = [parse_numbers(batch[str(at)], plan.decimal) for at in spare]
-            cell_v = [own / pl.Series(np.where(own.to_numpy() > 1000, 1e3, 1.0)) for own in cell_v]
-            valid = [pl.when(pl.lit(own).is_between(2.5, 4.4)).then(pl.lit(own)) for own in cell_v]
-            ratio = pl.col("voltage_v") / pl.mean_horizontal(valid)
-            ratios = rows.select("cell_id", ratio).group_by("cell_id").median().drop_nulls()
-            return {cell: value for cell, value in ratios.rows() if value > 0.5}
-    return {}
-
-
-def _guess(rows: pl.DataFrame, ratio: float | None) -> _Guess:
-    log = Logs.of(rows, is_one_cell=True).one(0)
-    step_s = np.diff(log.time_s, prepend=log.time_s[0])
-    moved_ah = np.where(step_s < _GAP_S, step_s, 0) * log.current_a / 3600
-    ocv_v = log.voltage_v - _resistance(log, step_s) * log.current_a
-    weights = np.abs(moved_ah) + 1e-12
-    low, middle, high = np.quantile(ocv_v, [0.2, 0.5, 0.8], weights=weights, method="inverted_cdf")
-    lowest, highest = np.quantile(log.voltage_v, [0.001, 0.999])
-    if ratio or highest < 4.6:
-        series = round(ratio or 1)
-        is_lfp = highest / series < 3.8 and middle / series < 3.45
-    else:
-        series = max(round(middle / 3.3), 1)
-        is_lfp = (high - low) / middle < _FLAT_SHARE and 3.15 < middle / series < 3.42
-        series = series if is_lfp else max(round(highest / 4.18), int(np.ceil(highest / 4.35)))
-    chemistry = "lfp" if is_lfp else "nmc"
-    soc = np.interp(ocv_v / series, _OCV_V[chemistry], _SOC)
-    if _has_soc(rows):
-        soc = rows["bms_soc"].forward_fill().backward_fill().to_numpy()
-    # A flat curve says little of the depth of a swing, so the deepest is taken to be fairly deep.
-    least = 0.6 if is_lfp and not _has_soc(rows) else 0.2
-    capacity_ah = _capacity_ah(log.time_s, moved_ah, soc, least)
-    return _Guess(chemistry, series, capacity_ah, lowest / series, highest / series)
-
-
-def _has_soc(rows: pl.DataFrame) -> bool:
-    return rows["bms_soc"].n_unique() > 10
-
-
-def _resistance(log: Log, step_s: Floats) -> float:
-    step_a, step_v = np.diff(log.current_a), np.diff(log.voltage_v)
-    is_large = (np.abs(step_a) > 0.2 * np.quantile(np.abs(log.current_a), 0.98)) & (
-        step_s[1:] < 130
-    )
-    return max(float(np.median(step_v[is_large] / step_a[is_large])), 0) if is_large.any() else 0.0
-
-
-def _capacity_ah(time_s: Floats, moved_ah: Floats, soc: Floats, least: float) -> float:
-    """The charge of the deepest swings over their change of SOC. Short windows bound any drift."""
-    breaks = np.flatnonzero((np.diff(time_s) >= _GAP_S) | (np.diff(time_s // _WINDOW_S) != 0)) + 1
-    swings = []
-    for moved, own in zip(np.split(moved_ah, breaks), np.split(soc, breaks), strict=True):
-        held_ah = np.cumsum(moved)
-        swings.append((np.ptp(held_ah), own[held_ah.argmax()] - own[held_ah.argmin()]))
-    deepest = sorted(swings)[-5:]
-    deep = [ah / max(change, least) for ah, change in deepest if ah >= 0.7 * deepest[-1][0]]
-    return float(np.median(deep))
+def _runs(
+    batteries: list[Battery], size: Callable[[Battery], float], ratio: float
+) -> list[list[Battery]]:
+    """The batteries, cut where a size is over `ratio` times the last. Zero joins the smallest."""
+    runs: list[list[Battery]] = []
+    for own in sorted(batteries, key=size):
+        if not runs or size(own) > ratio * size(runs[-1][-1]) > 0:
+            runs.append([])
+        runs[-1].append(own)
+    return runs

@@ -10,18 +10,21 @@ from fleetgauge.warehouse.readers.find.source import Source
 from fleetgauge.warehouse.readers.formats.headers import quoted
 from fleetgauge.warehouse.readers.inspection import Inspection, inspect_source
 from fleetgauge.warehouse.readers.open.tables import Context
+from fleetgauge.warehouse.readers.propose.file_names import FileNames
 from fleetgauge.warehouse.readers.records import NotTelemetryError
 from fleetgauge.warehouse.readers.settings_text import parse_settings, with_keys
 
 _MOST_ROUNDS = 20
 _NAMES_NO_CELL = 'cell_id = "..."'
+_BY_NAME = "A guess: the file names no battery, so its id is taken from the path."
 
 
 @dataclass
 class Proposer:
     """The text of a `fleet.toml`, which gains mappings. `written` lists the keys that it gained.
 
-    Only a project that `is_new` turns a pack into its cells, since that changes their ids.
+    Only a project that `is_new` turns a pack into its cells, since that changes their ids. A known
+    make's layout says itself which voltage to read.
     """
 
     text: str
@@ -38,20 +41,21 @@ class Proposer:
         """
         inspections: list[Inspection] = []
         in_use: set[str] = set()
+        # In a project that has cells, several files' names may well be none of their ids.
+        names = FileNames(sources) if self.is_new or len(sources) == 1 else None
         for source in sources:
             own = glob.escape(PurePath(source.path).name)
             # Files in a folder that differ only in their digits share a mapping if they can.
             family = own if source.named or source.is_feed else re.sub(r"\d+", "*", own)
             if answers and family not in in_use:
                 self._set((source.path,), family, answers, "")
-            name = PurePath(source.path).name.split(".")[0] if len(sources) == 1 else None
-            found = self._settle(source, own if family in in_use else family, cell, name)
+            found = self._settle(source, own if family in in_use else family, cell, names)
             in_use |= {family} if any(own.error is None for own in found) else set()
             inspections += found
         return inspections
 
     def _settle(
-        self, source: Source, files: str, cell: str | None, name: str | None
+        self, source: Source, files: str, cell: str | None, names: FileNames | None
     ) -> list[Inspection]:
         tried: set[tuple[str, ...]] = set()
         while True:
@@ -60,27 +64,36 @@ class Proposer:
             refused = (
                 own for own in inspections if not isinstance(own.error, NotTelemetryError | None)
             )
-            if (first := next(refused, None)) is None:
-                wide = next((own for own in inspections if own.cell_voltages), None)
-                if not (self.is_new and wide) or () in tried or self._names_voltage(context, wide):
-                    return inspections
-                tried.add(())
-                keys = [f"cell_voltages = {quoted(wide.cell_voltages or '')}"]
-                self._set(wide.names, files, keys, "Proposed because it has each cell's voltage.")
-                continue
-            assert first.error is not None
-            keys, why = first.proposed, f"Proposed because {first.error.cause}."
-            if first.keys == [_NAMES_NO_CELL] or (cell and "--cell" in first.error.fix):
-                keys = [f"cell_id = {quoted(own)}" for own in [cell or name] if own]
-                why = "" if cell else "A guess: the file names no cell, so its own name is used."
+            if (first := next(refused, None)) is not None:
+                assert first.error is not None
+                keys, why = first.proposed, f"Proposed because {first.error.cause}."
+                is_unnamed = first.keys == [_NAMES_NO_CELL] or bool(
+                    cell and "--cell" in first.error.fix
+                )
+            elif first := next((own for own in inspections if self._is_wide(context, own)), None):
+                keys = [f"cell_voltages = {quoted(first.cell_voltages or '')}"]
+                why, is_unnamed = "Proposed because it has each cell's voltage.", False
+            elif self.is_new and (
+                first := next((o for o in inspections if o.has_unnamed_pack), None)
+            ):
+                is_unnamed = True
+            else:
+                return inspections
+            if is_unnamed and cell:
+                keys, why = [f"cell_id = {quoted(cell)}"], ""
+            elif is_unnamed:
+                members = [
+                    o.name for o in inspections if not isinstance(o.error, NotTelemetryError)
+                ]
+                keys, why = [names.key(source, members)] if names else [], _BY_NAME
             if not keys or tuple(keys) in tried or len(tried) == _MOST_ROUNDS:
                 return inspections
             tried.add(tuple(keys))
             self._set(first.names or (source.path,), files, keys, why)
 
-    @staticmethod
-    def _names_voltage(context: Context, found: Inspection) -> bool:
-        return context.settings.mapping_of(*found.names).columns.voltage is not None
+    def _is_wide(self, context: Context, found: Inspection) -> bool:
+        is_stated = context.settings.mapping_of(*found.names).columns.voltage is not None
+        return self.is_new and bool(found.cell_voltages) and not (found.is_a_make or is_stated)
 
     def _set(self, names: Sequence[str], files: str, keys: Sequence[str], why: str) -> None:
         if any(key.startswith("year =") for key in keys) and why:

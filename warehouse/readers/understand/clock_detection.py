@@ -70,7 +70,10 @@ def _choose_columns(sample: Sample, columns: dict[str, Column], decimal: str) ->
         if mapping.time_format or mapping.units.timestamp or is_count or holds_dates(values):
             return ClockPlan(wall=replace(elapsed, unit=unit_in(elapsed.header, "timestamp")))
     if wall and is_plain and not mapping.columns.elapsed:
-        elapsed = None
+        if elapsed is None and mapping.units.elapsed and _counts_from_boot(sample, wall, decimal):
+            return ClockPlan(elapsed=wall)
+        if not (elapsed and elapsed.unit and _is_finer(sample, elapsed, wall, decimal)):
+            elapsed = None
     if (
         wall is None
         and day
@@ -83,6 +86,27 @@ def _choose_columns(sample: Sample, columns: dict[str, Column], decimal: str) ->
             cause, "Give the moment of time zero as {keys}", "start = 2024-01-31T08:00:00"
         )
     return ClockPlan(wall=wall, elapsed=elapsed)
+
+
+def _counts_from_boot(sample: Sample, column: Column, decimal: str) -> bool:
+    """Whether a column holds numbers that nothing says are dates."""
+    if sample.mapping.time_format or sample.mapping.units.timestamp:
+        return False
+    values = _values(sample, column)
+    if values.dtype.is_temporal() or not _is_numeric(values, decimal) or holds_dates(values):
+        return False
+    typical = float(np.nanmedian(parse_numbers(values, decimal).to_numpy()))
+    return dates.count_unit(typical, _counts_days(sample, column, decimal)) is None
+
+
+def _is_finer(sample: Sample, elapsed: Column, wall: Column, decimal: str) -> bool:
+    """Whether the elapsed time counts on, also between rows that share the wall clock's stamp."""
+    stamps, values = sample.first[wall.key], sample.first[elapsed.key]
+    if not (is_shared := stamps == stamps.shift()).any():
+        return False
+    numbers = parse_numbers(values, decimal)
+    steps = (parse_durations(values) if numbers.is_null().all() else numbers).diff()
+    return bool((steps < 0).sum() < (is_shared & (steps > 0)).sum() / 10)
 
 
 def _plan_wall(plan: ClockPlan, sample: Sample, decimal: str) -> ClockPlan:
@@ -102,7 +126,7 @@ def _plan_wall(plan: ClockPlan, sample: Sample, decimal: str) -> ClockPlan:
     if unit is None and is_cycler and plan.elapsed:
         return replace(plan, wall=None)
     if unit is None:
-        raise _unclear_number(plan.wall, values[0], typical)
+        raise _unclear_number(plan.wall, values, typical)
     return replace(plan, wall_unit=unit)
 
 
@@ -117,16 +141,18 @@ def _counts_days(sample: Sample, column: Column, decimal: str) -> bool:
     return bool(is_fine.mean() > 0.5 and np.median(np.diff(days)) < 0.05)
 
 
-def _unclear_number(column: Column, example: object, typical: float) -> Refusal:
-    cause = f"its column {column.header!r} holds numbers such as {example} that are no Unix time"
+def _unclear_number(column: Column, values: pl.Series, typical: float) -> Refusal:
+    cause = f"its column {column.header!r} holds numbers such as {values[0]} that are no Unix time"
     if unit := dates.count_unit(typical, day_numbers=True):
         return Proposal(cause, "If they count days, set {keys}", f'units.timestamp = "{unit}"')
-    if 101_000_000 <= typical <= 1_231_235_959:
+    as_digits = dates.parse_with_format(values, "%m%d%H%M%S", 2024)["moment"]
+    if as_digits.null_count() <= len(values) / 20:
         keys = ('time_format = "%m%d%H%M%S"', "year = 2024")
         fix = "If they are the digits of a date, set {keys}, with the right year"
         return Proposal(cause, fix, *keys)
     keys = (f"columns.elapsed = {quoted(column.header)}", 'units.elapsed = "s"')
-    return Refusal(cause, "If they are elapsed time, set {keys}, with a start", *keys)
+    fix = 'If they count from a start or a boot, set {keys}, or "ms" or "us" for the unit'
+    return Refusal(cause, fix, *keys)
 
 
 def _date_order(plan: ClockPlan, sample: Sample, decimal: str) -> str | None:
@@ -197,7 +223,10 @@ def _plan_elapsed(plan: ClockPlan, sample: Sample, decimal: str) -> ClockPlan:
     pace = None
     if plan.wall is not None:
         wall = plan.read_wall(sample.first, sample.mapping, decimal)["moment"].cast(pl.Int64)
-        if values.is_empty() or mostly(wall.drop_nulls() % 10**6 != 0):
+        has_fractions = mostly(wall.drop_nulls() % 10**6 != 0)
+        if values.is_empty() or (
+            has_fractions and not _is_finer(sample, column, plan.wall, decimal)
+        ):
             return replace(plan, elapsed=None)
         resolution_s = 1 if (wall % (60 * 10**6) != 0).any() else 60
         plan = replace(plan, wall_resolution_s=resolution_s)
@@ -210,7 +239,7 @@ def _plan_elapsed(plan: ClockPlan, sample: Sample, decimal: str) -> ClockPlan:
             return replace(plan, elapsed=None)
         typical = parse_numbers(values, decimal).median()
         if isinstance(typical, float) and typical > 1e8:
-            raise _unclear_number(column, values[0], typical)
+            raise _unclear_number(column, values, typical)
         cause = f"its column {column.header!r} states no unit of time"
         raise Refusal(cause, 'Set {keys}, or "ms", "min" or "h"', 'units.elapsed = "s"')
     if pace and not 0.5 < pace < 2 and "time" not in sample.mapping.skip_checks:

@@ -6,9 +6,10 @@ from dataclasses import dataclass, replace
 import polars as pl
 
 from fleetgauge.schemas.mapping import Mapping
-from fleetgauge.warehouse.readers.formats.headers import KINDS, squash, unit_named
+from fleetgauge.warehouse.readers.formats.headers import KINDS, quoted, squash, unit_named
 from fleetgauge.warehouse.readers.formats.layout import Column
 from fleetgauge.warehouse.readers.open.table import Table
+from fleetgauge.warehouse.readers.open.text import NOT_WESTERN
 from fleetgauge.warehouse.readers.records import NoTelemetry, Refusal
 from fleetgauge.warehouse.readers.understand.cells import cell_of, id_columns
 from fleetgauge.warehouse.readers.understand.clock import Clock, ClockPlan
@@ -32,8 +33,6 @@ MEASURED = {
 }
 _WORDS = ("cell_id", "cell_prefix", "state")
 _FREQUENCY_HEADERS = ("actfreq", "freqhz", "frequencyhz", "frequencyhertz")
-# Other scripts read as Western text give runs of accented letters, or symbols.
-_NOT_WESTERN = r"[^\x00-\x7f]{3}|[^\x00-\x7f\xa0\xb0\xb5\xc0-\xff\u0152-\u017e\u2013]"
 # No cycler's channel reaches this many volts, and every cell this many millivolts.
 _SURELY_MILLIVOLTS = 300
 
@@ -65,6 +64,13 @@ class Plan:
     def mapping(self) -> Mapping:
         """What the user stated."""
         return self.sample.mapping
+
+    @property
+    def unused(self) -> list[Column]:
+        """The named columns that are not read."""
+        used = {column.index for column in (*self.columns.values(), *self.cell_voltages)}
+        headers = enumerate(self.sample.table.headers)
+        return [Column(at, header) for at, header in headers if header and at not in used]
 
     def kind_of(self, quantity: str) -> str:
         """The key in `units` for a quantity's column. That of the current may be power."""
@@ -103,6 +109,8 @@ def plan_table(
             raise NoTelemetry("it holds an impedance spectrum, not telemetry", "Leave it out")
     if table.is_encoding_guessed and "cell_id" in columns:
         _doubt_code_page(sample, sample.first[columns["cell_id"].key])
+    if "discharge" in columns:
+        _check_two_ways(sample, columns["current"], columns["discharge"], decimal)
     measured = {key: columns[key] for key in MEASURED if key in columns}
     measured |= {"voltage": wide[0]} if wide else {}
     return Plan(
@@ -122,11 +130,9 @@ def plan_table(
 
 
 def _kind(table: Table, quantity: str) -> str:
-    return (
-        "power"
-        if quantity == "current" and table.layout.is_power
-        else KINDS.get(quantity, quantity)
-    )
+    if quantity in ("current", "discharge"):
+        return "power" if table.layout.is_power else "current"
+    return KINDS.get(quantity, quantity)
 
 
 def _with_unit(table: Table, quantity: str, column: Column) -> Column:
@@ -143,9 +149,52 @@ def _doubt_code_page(sample: Sample, cells: pl.Series) -> None:
     """Of all values, only a cell's id can come out differently in another code page."""
     for cell in sorted(cell for cell in cells.unique().drop_nulls() if not cell.isascii())[:1]:
         cause = f"is not UTF-8, and in the Western code page a cell's id reads {cell!r}"
-        if re.search(_NOT_WESTERN, cell):
+        if re.search(NOT_WESTERN, cell):
             raise Refusal(f"it {cause}", "Name its code page, as in {keys}", 'encoding = "cp1251"')
         sample.doubt(f"It {cause}", 'encoding = "cp1252"')
+
+
+def _check_two_ways(sample: Sample, charge: Column, discharge: Column, decimal: str) -> None:
+    """Refuse columns for charge and discharge that cannot be subtracted row by row."""
+    both = f"{charge.header!r} and {discharge.header!r}"
+    if sample.table.is_sparse or charge.unit != discharge.unit:
+        cause = f"{both} are not in the same rows and the same unit"
+        raise Refusal(cause, "Export them as two columns in one unit, or as one signed signal")
+    one, other = (
+        parse_numbers(sample.first[own.key], decimal).abs() for own in (charge, discharge)
+    )
+    is_shared = (one > 0.1 * other) & (other > 0.1 * one)
+    is_loaded = one + other > 0.2 * ((one + other).quantile(0.99) or 0.0)
+    if not sample.mapping.columns.discharge and (is_shared & is_loaded).sum() > is_loaded.sum() / 2:
+        kind = _kind(sample.table, "current")
+        raise Refusal(
+            f"{both} mostly flow at once, so they may be limits and not readings",
+            "If the battery gets their difference, set {keys}",
+            f"columns.{kind} = {quoted(charge.header)}",
+            f"columns.discharge = {quoted(discharge.header)}",
+        )
+
+
+def _unit_of_soc(sample: Sample, column: Column, decimal: str) -> Unit:
+    """Per cent if the values cannot be fractions. A code for "no reading" is one value only."""
+    values = parse_with_units(sample.first[column.key], decimal, "bms_soc")[0]
+    fractions, per_cents, larger = (
+        values.filter(values.is_between(low, high, "right"))
+        for low, high in ((0, 1.5), (1.5, 110), (110, float("inf")))
+    )
+    if larger.n_unique() > 3 and len(larger) > len(per_cents) / 10:
+        sentence = (
+            f"Its column {column.header!r} is neither a fraction nor per cent, so is not used"
+        )
+        sample.doubt(sentence, "units.bms_soc = 0.001")
+        return float("nan")
+    if len(per_cents) > len(fractions) or per_cents.n_unique() > 3:
+        sentence = f"Its column {column.header!r} goes above 1, so it is read as per cent"
+        sample.doubt(sentence, 'units.bms_soc = "%"')
+        return "%"
+    if len(fractions) and (fractions == 1).all() and column.header != "bms_soc":
+        sample.doubt(f"In its column {column.header!r}, 1 is read as full", 'units.bms_soc = "%"')
+    return "fraction"
 
 
 def _unit(sample: Sample, quantity: str, column: Column, decimal: str) -> Unit:
@@ -159,6 +208,8 @@ def _unit(sample: Sample, quantity: str, column: Column, decimal: str) -> Unit:
     if unit is None and kind == "cell_voltage":  # The codes for "no reading" lie beyond both.
         values = parse_numbers(sample.first[column.key], decimal)
         return "mV" if values.is_between(1000, 5000).sum() > values.is_between(1, 5).sum() else "V"
+    if unit is None and kind == "bms_soc":
+        return _unit_of_soc(sample, column, decimal)
     if unit is None:
         if not parse_with_units(sample.first[column.key].head(1000), decimal, kind)[1]:
             sample.doubt(f"Its column {column.header!r} states no unit; {usual} is assumed", key)
@@ -177,6 +228,8 @@ def _unit(sample: Sample, quantity: str, column: Column, decimal: str) -> Unit:
 
 
 def _positive_current(sample: Sample, columns: dict[str, Column], decimal: str) -> str:
+    if "discharge" in columns:
+        return sample.mapping.positive_current or "charge"
     if "state" in columns and _is_unsigned(sample, columns, decimal):
         return "state"
     convention = sample.mapping.positive_current or sample.table.layout.format.positive_current
@@ -212,6 +265,8 @@ def _is_sparse(sample: Sample, columns: dict[str, Column]) -> bool:
     """Whether current and voltage are mostly in rows of their own, not just missing at times."""
     if sample.table.is_sparse or sample.mapping.hold_s is not None:
         return True
+    if "discharge" in columns:  # Each of the two may be blank while the other flows.
+        return False
     both = [sample.first[own.key] for own in (columns["current"], sample.table.layout.level)]
     both = [
         own.str.strip_chars().replace("", None)

@@ -29,6 +29,7 @@ class Sample:
     def __init__(self, table: Table, mapping: Mapping, indices: list[int]) -> None:
         self.table, self.mapping, self._indices = table, mapping, indices
         self.doubts: list[Doubt] = []
+        self.notes: list[str] = []
         self._rest = table.batches(indices)
         empty = pl.DataFrame(schema={str(index): pl.String for index in indices})
         self.first = next(self._rest, empty)

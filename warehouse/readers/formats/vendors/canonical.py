@@ -20,6 +20,5 @@ CANONICAL = Format(
         "bms_soc": ("bms_soc",),
         "state": ("state", "status", "mode", "step_type"),
     },
-    units={"bms_soc": "fraction"},
     strict=True,
 )
