@@ -201,4 +201,12 @@ def test_a_wrong_reference_test_is_named_and_the_night_goes_on(fleet, cells):
     cell = cells[2].cell_id
     with_tests(fleet, f"{cell},2052-01-02,48", f"{cell},5 Jan 2026,49")
     assert any("tests.csv, line 2: no test can" in note for note in refreshed(fleet).notes)
-    assert len(fleetgauge.sql("FROM soh WHERE cell_id = ? AND basis = 'reference'", fleet, [cell]))
+    assert len(fleetgauge.sql("FROM soh WHERE cell_id = ? AND basis = 'test'", fleet, [cell]))
+
+
+def test_a_rating_that_the_tests_contradict_is_named(fleet, cells):
+    with_tests(fleet, *(f"{cell.cell_id},2026-01-05,49.5" for cell in cells[2:6]))
+    assert "% of the rating" not in str(refreshed(fleet))
+    settings = fleet / "fleet.toml"
+    settings.write_text(settings.read_text().replace("capacity_ah = 50", "capacity_ah = 40"))
+    assert "check rated_capacity_ah" in " ".join(refreshed(fleet).notes)

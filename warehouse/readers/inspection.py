@@ -104,7 +104,7 @@ def _inspect(member: Member, context: Context, cell_id: str | None, whole: bool)
             if doubt.key.split(" =")[0] not in {key.split(" =")[0] for key in keys}:
                 inspection.doubts.append(f"{doubt.sentence}.")
                 keys.append(doubt.key)
-        said = {own.note for own in doubts}
+        said = {note for checker in checkers for note in checker.plan.sample.doubt_notes()}
         inspection.doubts += [n for n in notes if n not in said and not n.startswith(UNUSED)]
     if first is not None and not inspection.error:
         is_confirmed = checkers[0].confirmed

@@ -94,7 +94,7 @@ def read_member(
                         raise Refusal("its time starts again under a new header", "Split it there")
                     earlier_end, end = None, chunk.rows["timestamp"][-1]
                 yield chunk
-            notes += [*plan.sample.table.notes, *(doubt.note for doubt in plan.sample.doubts)]
+            notes += [*plan.sample.table.notes, *plan.sample.doubt_notes()]
             notes += [*plan.sample.notes, *_unused_note(plan)]
     except NoTelemetry as refusal:
         if not losses.kept:

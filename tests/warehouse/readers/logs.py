@@ -105,7 +105,9 @@ def read(path, mapping="", types=None, cell="c", **options):
     for count in (count for chunk in chunks for count in chunk.counts):
         counts[count.rule, count.action] += count.row_count
     notes = [note for chunk in chunks for note in chunk.notes]
-    rows = pl.concat([pl.DataFrame(schema=DTYPES), *(chunk.rows for chunk in chunks)])
+    rows = pl.concat(
+        [pl.DataFrame(schema=DTYPES), *(chunk.rows for chunk in chunks)], how="diagonal"
+    )
     return Reading(rows, counts, notes, chunks)
 
 

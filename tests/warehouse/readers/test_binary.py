@@ -108,7 +108,7 @@ def neware(folder):
     return save(folder / "a.nda", content)
 
 
-def biologic(folder):
+def biologic(folder, unknown=()):
     """Modules of settings, of data (time, Ewe and I) and of the log, which holds the start."""
 
     def module(name, version, body):
@@ -118,8 +118,10 @@ def biologic(folder):
             + body
         )
 
-    records = np.rec.fromarrays([SECONDS, VOLTS, AMPS * 1000], formats="<f8,<f4,<f4")
-    data = struct.pack("<IB3H", 120, 3, 4, 6, 8).ljust(405, b"\0") + records.tobytes()
+    columns = [SECONDS, *[SECONDS] * len(unknown), VOLTS, AMPS * 1000]
+    records = np.rec.fromarrays(columns, formats=["<f8", *unknown, "<f4", "<f4"])
+    ids = [4, *range(9000, 9000 + len(unknown)), 6, 8]
+    data = struct.pack(f"<IB{len(ids)}H", 120, len(ids), *ids).ljust(405, b"\0") + records.tobytes()
     days = (START.replace(tzinfo=None) - datetime(1899, 12, 30)).total_seconds() / 86_400
     content = b"BIO-LOGIC MODULAR FILE\x1a".ljust(48) + bytes(4) + module(b"VMP Set   ", 0, b"")
     content += module(b"VMP data  ", 2, data)
@@ -135,6 +137,15 @@ WRITERS = {
     neware: ("fastnda", "neware"),
     biologic: ("galvani.BioLogic", "biologic"),
 }
+
+
+def test_unknown_columns_of_an_mpr_file_are_skipped_if_their_size_is_clear(tmp_path):
+    pytest.importorskip("galvani")
+    expected = read(biologic(tmp_path)).rows
+    for unknown in (["<f4"], ["<f8"], ["<f4", "<f4"]):
+        assert read(biologic(tmp_path, unknown)).matches(expected)
+    with pytest.raises(SourceError, match="Export it as text"):
+        read(biologic(tmp_path, ["<f4", "<f8"]))
 
 
 @pytest.mark.parametrize("write", WRITERS)

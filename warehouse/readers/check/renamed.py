@@ -31,9 +31,9 @@ def check_renamed(plan: Plan) -> None:
         micros = clock.stamp(batch, pl.repeat("", batch.height, eager=True))[0].to_physical()
         for column in signals:
             own = micros.filter(parse_numbers(batch[column.key], plan.decimal).is_finite())
-            if len(own := own.drop_nulls().to_numpy()):
-                first, last = spans.get(column, (own[0], own[0]))
-                spans[column] = min(first, own.min()), max(last, own.max())
+            if len(times := own.drop_nulls().to_numpy()):
+                first, last = spans.get(column, (times[0], times[0]))
+                spans[column] = min(first, times.min()), max(last, times.max())
         logged = [pair for pair in pairs if pair[1] in spans and pair[2] in spans]
         apart = [
             (kind, one, other)

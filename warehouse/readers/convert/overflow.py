@@ -12,8 +12,8 @@ from fleetgauge.warehouse.readers.convert.draft import Draft, by_cell, count_by_
 RULE = "current_overflow"
 # Over longer steps the voltage follows the state of charge more than the current.
 _LONGEST_STEP_US = 130 * 10**6
-# Shares of the register's limit: a step that shows the resistance, and a current that is a rest.
-_TELLING_SHARE, _REST_SHARE = 0.02, 0.05
+# Shares of the register's limit: a step that shows the resistance, a rest, and a large step.
+_TELLING_SHARE, _REST_SHARE, _LEAP_SHARE = 0.02, 0.05, 0.2
 _FEWEST_STEPS = 5
 
 
@@ -38,7 +38,7 @@ class Overflows:
         self.runs_on &= np.diff(cell, prepend=-1) == 0
         flips = self.current_a * (self.current_a - step_a) < 0
         self.leaps = self.runs_on & (flips | (self.current_a == 0) | (self.current_a == step_a))
-        self.leaps &= np.abs(step_a) > 0.5 * limit_a
+        self.leaps &= np.abs(step_a) > _LEAP_SHARE * limit_a
         telling = self.runs_on & ~self.leaps & (np.abs(step_a) > _TELLING_SHARE * limit_a)
         ohms = _resistances(cell, telling, step_a, step_v)[cell]
         # Where the resistance is unknown, only a leap across most of the range is an overflow.

@@ -180,7 +180,7 @@ def _guess(name: str, rows: pl.DataFrame, counted: int | None) -> Battery:
         soc = rows["bms_soc"].forward_fill().backward_fill().to_numpy()
     # A flat curve says little of the depth of a swing, so the deepest is taken to be fairly deep.
     least = 0.6 if is_lfp and not _has_soc(rows) else 0.2
-    capacity_ah = _capacity_ah(log.time_s, moved_ah, soc, least)
+    capacity_ah = _capacity_ah(log.time_s, moved_ah, soc, least, _has_soc(rows))
     is_counted = bool(counted) or highest < 4.6
     battery = Battery(name, (), capacity_ah, _has_soc(rows), chemistry, series, is_counted)
     warning = None
@@ -203,7 +203,7 @@ def _energy_wh(rows: pl.DataFrame) -> float:
     step_s = np.diff(time_s, prepend=time_s[0])
     moved_wh = np.where(step_s < _GAP_S, step_s, 0) * rows["power_w"].to_numpy() / 3600
     soc = rows["bms_soc"].forward_fill().backward_fill().fill_null(0).to_numpy()
-    return _capacity_ah(time_s, moved_wh, soc, 0.2)
+    return _capacity_ah(time_s, moved_wh, soc, 0.2, is_logged=True)
 
 
 def _has_soc(rows: pl.DataFrame) -> bool:
@@ -218,13 +218,20 @@ def _resistance(log: Log, step_s: Floats) -> float:
     return max(float(np.median(step_v[is_large] / step_a[is_large])), 0) if is_large.any() else 0.0
 
 
-def _capacity_ah(time_s: Floats, moved_ah: Floats, soc: Floats, least: float) -> float:
-    """The charge of the deepest swings over their change of SOC. Short windows bound any drift."""
+def _capacity_ah(
+    time_s: Floats, moved_ah: Floats, soc: Floats, least: float, is_logged: bool
+) -> float:
+    """The charge of swings over their change of SOC. Short windows bound any drift.
+
+    A logged SOC serves for every wide swing. One from a typical curve serves only for the deepest.
+    """
     breaks = np.flatnonzero((np.diff(time_s) >= _GAP_S) | (np.diff(time_s // _WINDOW_S) != 0)) + 1
     swings = []
     for moved, own in zip(np.split(moved_ah, breaks), np.split(soc, breaks), strict=True):
         held_ah = np.cumsum(moved)
         swings.append((np.ptp(held_ah), own[held_ah.argmax()] - own[held_ah.argmin()]))
+    if is_logged and (wide := [ah / change for ah, change in swings if change >= least]):
+        return float(np.median(wide))
     deepest = sorted(swings)[-5:]
     deep = [ah / max(change, least) for ah, change in deepest if ah >= 0.7 * deepest[-1][0]]
     return float(np.median(deep))

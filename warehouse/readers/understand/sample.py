@@ -39,6 +39,15 @@ class Sample:
         if Doubt(sentence, key) not in self.doubts:
             self.doubts.append(Doubt(sentence, key))
 
+    def doubt_notes(self) -> list[str]:
+        """The doubts as the user reads them. All about units make one note, to leave room."""
+        units = [doubt for doubt in self.doubts if doubt.key.startswith("units.")]
+        if len(units) < 2:
+            return [doubt.note for doubt in self.doubts]
+        keys = ", ".join(dict.fromkeys(doubt.key for doubt in units))
+        joined = Doubt(". ".join(doubt.sentence for doubt in units), keys)
+        return [doubt.note for doubt in (joined, *self.doubts) if doubt not in units]
+
     def settle(self, key: str) -> None:
         """Withdraw a doubt that the data has answered."""
         self.doubts = [doubt for doubt in self.doubts if not doubt.key.startswith(key)]
