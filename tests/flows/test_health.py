@@ -208,5 +208,7 @@ def test_a_rating_that_the_tests_contradict_is_named(fleet, cells):
     with_tests(fleet, *(f"{cell.cell_id},2026-01-05,49.5" for cell in cells[2:6]))
     assert "% of the rating" not in str(refreshed(fleet))
     settings = fleet / "fleet.toml"
-    settings.write_text(settings.read_text().replace("capacity_ah = 50", "capacity_ah = 40"))
+    settings.write_text(
+        settings.read_text().replace("rated_capacity_ah = 50", "rated_capacity_ah = 40")
+    )
     assert "check rated_capacity_ah" in " ".join(refreshed(fleet).notes)

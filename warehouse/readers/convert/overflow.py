@@ -20,7 +20,7 @@ _FEWEST_STEPS = 5
 class Overflows:
     """A draft's rows by cell and time. `turns` is the number of ranges that each step lacks.
 
-    `leaps` marks the large steps from one sign to the other, whether they are true or not.
+    `leaps` marks the large steps to the other sign or to and from rest, true or not.
     """
 
     def __init__(self, draft: Draft, limit_a: float) -> None:
@@ -36,8 +36,9 @@ class Overflows:
         step_a, step_v = (np.diff(own, prepend=own[:1]) for own in (self.current_a, voltage_v))
         self.runs_on = np.diff(micros, prepend=micros[:1]) <= _LONGEST_STEP_US
         self.runs_on &= np.diff(cell, prepend=-1) == 0
-        flips = self.current_a * (self.current_a - step_a) < 0
-        self.leaps = self.runs_on & (flips | (self.current_a == 0) | (self.current_a == step_a))
+        before_a = self.current_a - step_a
+        meets_rest = np.minimum(np.abs(before_a), np.abs(self.current_a)) < _REST_SHARE * limit_a
+        self.leaps = self.runs_on & ((before_a * self.current_a < 0) | meets_rest)
         self.leaps &= np.abs(step_a) > _LEAP_SHARE * limit_a
         telling = self.runs_on & ~self.leaps & (np.abs(step_a) > _TELLING_SHARE * limit_a)
         ohms = _resistances(cell, telling, step_a, step_v)[cell]
