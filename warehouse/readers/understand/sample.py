@@ -29,6 +29,7 @@ class Sample:
     def __init__(self, table: Table, mapping: Mapping, indices: list[int]) -> None:
         self.table, self.mapping, self._indices = table, mapping, indices
         self.doubts: list[Doubt] = []
+        self.notes: list[str] = []
         self._rest = table.batches(indices)
         empty = pl.DataFrame(schema={str(index): pl.String for index in indices})
         self.first = next(self._rest, empty)
@@ -37,6 +38,15 @@ class Sample:
         """Note an assumption for the user."""
         if Doubt(sentence, key) not in self.doubts:
             self.doubts.append(Doubt(sentence, key))
+
+    def doubt_notes(self) -> list[str]:
+        """The doubts as the user reads them. All about units make one note, to leave room."""
+        units = [doubt for doubt in self.doubts if doubt.key.startswith("units.")]
+        if len(units) < 2:
+            return [doubt.note for doubt in self.doubts]
+        keys = ", ".join(dict.fromkeys(doubt.key for doubt in units))
+        joined = Doubt(". ".join(doubt.sentence for doubt in units), keys)
+        return [doubt.note for doubt in (joined, *self.doubts) if doubt not in units]
 
     def settle(self, key: str) -> None:
         """Withdraw a doubt that the data has answered."""
