@@ -3,6 +3,8 @@
 from dataclasses import dataclass, field
 from typing import Literal
 
+from fleetgauge.masking import masked
+
 SHOWN_FAILURES = 10
 
 
@@ -15,6 +17,10 @@ class Failure:
     cell_id: str | None = None
     cell_type: str | None = None
     method: str | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "message", masked(self.message))
+        object.__setattr__(self, "source", self.source and masked(self.source))
 
     def __str__(self) -> str:
         if self.cell_id is not None:

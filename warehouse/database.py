@@ -22,6 +22,7 @@ from fleetgauge.warehouse.lake.accounts import files_with_quarantine
 from fleetgauge.warehouse.lake.catalog import Catalog
 from fleetgauge.warehouse.lake.judge import NOT_QUARANTINED
 from fleetgauge.warehouse.lake.rules import ACTIVE, with_status
+from fleetgauge.warehouse.lake.upkeep import current_files
 from fleetgauge.warehouse.project import Project
 from fleetgauge.warehouse.store import Store, copy_content, remove_drafts, replacing
 
@@ -290,7 +291,7 @@ def _add_lake_views(connection: Connection, lake: Store) -> None:
         lambda own: (own, files_with_quarantine(own))
     )
     telemetry = connection.sql(statement("no_telemetry"))
-    if files := catalog.telemetry_files():
+    if files := current_files(lake, catalog):
         rows = scan(connection, lake, files, by_name=True)
         columns = (
             f"{n if n in rows.columns else 'NULL::DOUBLE'} AS {n}" for n in telemetry.columns

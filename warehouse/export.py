@@ -5,6 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
+from urllib.parse import quote
 
 import duckdb
 
@@ -55,6 +56,11 @@ def file_stems(names: Sequence[str]) -> list[str]:
             stem = f"_{stem}" if stem[0] == "." or _DEVICE.fullmatch(name) else stem
         stems.append(stem)
     return stems
+
+
+def comparison_page(directory: Path, cell_id: str) -> Path:
+    """Where `compare` puts a cell's plot, unless it is told otherwise."""
+    return directory / "report" / f"compare-{quote(cell_id, safe='')[:200]}.html"
 
 
 def write_text(path: Path, text: str) -> Path:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import codecs
 import tomllib
+import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -18,6 +19,7 @@ from fleetgauge.schemas.settings import Settings
 from fleetgauge.warehouse.store import Store
 
 SETTINGS_FILE = "fleet.toml"
+ID_FILE = ".fleetgauge.id"
 
 
 @dataclass(frozen=True)
@@ -44,6 +46,13 @@ class Project:
     @property
     def staging(self) -> Store:
         return Store.at(self.settings.staging, self.directory)
+
+    def identity(self) -> str:
+        """The id by which a lake knows its project. It is made at first use, and moves with it."""
+        path = self.directory / ID_FILE
+        if not path.is_file() or not decode(path.read_bytes()).strip():
+            Store(self.directory.as_posix()).write(ID_FILE, uuid.uuid4().hex.encode())
+        return decode(path.read_bytes()).strip()
 
     def is_running(self) -> bool:
         """Whether some run holds the project now."""

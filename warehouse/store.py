@@ -9,7 +9,7 @@ import uuid
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from io import BytesIO
 from pathlib import Path
 from typing import IO, Any, TypeVar
@@ -67,6 +67,28 @@ class Store:
 
     def url(self, name: str) -> str:
         return f"{self.root}/{name}"
+
+    def delta_options(self) -> dict[str, str] | None:
+        """For deltalake on S3, the endpoint, region and credentials that we use ourselves."""
+        if not self.protocol.startswith("s3") or self.is_local:
+            return None
+        bucket = self.filesystem.call_s3("head_bucket", Bucket=self.path("").partition("/")[0])
+        options = {"aws_region": bucket.get("BucketRegion") or self.filesystem.s3.meta.region_name}
+        if not (endpoint := self.filesystem.s3.meta.endpoint_url).endswith(".amazonaws.com"):
+            options |= {"aws_endpoint_url": endpoint, "aws_allow_http": "true"}
+        if credentials := _aws_session().get_credentials():
+            frozen = credentials.get_frozen_credentials()
+            options |= {
+                "aws_access_key_id": frozen.access_key,
+                "aws_secret_access_key": frozen.secret_key,
+                "aws_session_token": frozen.token,
+            }
+        return {key: value for key, value in options.items() if value}
+
+    def top_names(self) -> list[str]:
+        """The files and folders that lie directly in the store."""
+        found = self._attempt("list", "", partial(self.filesystem.ls, self.path(""), detail=False))
+        return sorted(path.rstrip("/").rpartition("/")[2] for path in found)
 
     def names(self, folder: str) -> list[str]:
         """All the files under a folder, in order."""
@@ -184,6 +206,13 @@ def remove_drafts(path: Path) -> None:
     """Delete what killed runs left of their attempts to replace `path`."""
     for abandoned in path.parent.glob(f".{glob.escape(path.name)}.*.tmp*"):
         abandoned.unlink(missing_ok=True)
+
+
+@cache
+def _aws_session() -> Any:
+    import botocore.session  # noqa: PLC0415 (comes with the s3 extra)
+
+    return botocore.session.get_session()
 
 
 def _local_sizes(folder: str) -> Iterator[tuple[str, int]]:

@@ -16,6 +16,9 @@ from typing import Any
 import numpy as np
 
 BRANCHES = {"discharge": -1.0, "mean": 0.0, "charge": 1.0}
+# The learnt curve may end below the upper limit. Past full it then rises by this many volts for
+# each unit of SOC, as a full cell's does, so that a charge at constant voltage tapers and ends.
+PAST_FULL_V, LAST_SOC = 10.0, 1.2
 
 
 def load(
@@ -38,8 +41,12 @@ def load(
     curves = np.array(cell["ocv_v"]) + BRANCHES[branch] * np.array(cell["hysteresis_v"])
     ocv_v = np.array([np.interp(temperature_c, temperatures, column) for column in curves.T])
 
+    ocv_v = np.append(ocv_v, ocv_v[-1] + PAST_FULL_V * (LAST_SOC - socs[-1]))
+    socs = np.append(socs, LAST_SOC)
+
     def looked_up(table: list, celsius: Any, soc: Any) -> Any:
-        return pybamm.Interpolant((temperatures, socs), np.array(table), (celsius, soc))
+        longer = np.pad(table, ((0, 0), (0, 1)), mode="edge")
+        return pybamm.Interpolant((temperatures, socs), longer, (celsius, soc))
 
     def r0(celsius: Any, current: Any, soc: Any) -> Any:
         shares = {
@@ -61,7 +68,7 @@ def load(
         "Nominal cell capacity [A.h]": cell["rated_capacity_ah"],
         "Lower voltage cut-off [V]": cell["min_voltage_v"],
         "Upper voltage cut-off [V]": cell["max_voltage_v"],
-        "Initial SoC": min(max(initial_soc, 1e-4), 1 - 1e-4),  # PyBaMM stops at 0 and at 1.
+        "Initial SoC": min(max(initial_soc, 1e-4), 1 - 1e-4),  # PyBaMM refuses 0 and 1.
         "Current function [A]": cell["rated_capacity_ah"],
         "Open-circuit voltage [V]": lambda soc: pybamm.Interpolant(socs, ocv_v, soc),
         "Entropic change [V/K]": 0.0,
@@ -77,4 +84,6 @@ def load(
         values[f"R{number} [Ohm]"], values[f"C{number} [F]"] = resistance(pair), capacitance(pair)
         values[f"Element-{number} initial overpotential [V]"] = 0.0
     options = {"number of rc elements": len(cell["rc_pairs"])}
-    return pybamm.equivalent_circuit.Thevenin(options=options), pybamm.ParameterValues(values)
+    model = pybamm.equivalent_circuit.Thevenin(options=options)
+    model.events = [event for event in model.events if event.name != "Maximum SoC"]
+    return model, pybamm.ParameterValues(values)

@@ -3,12 +3,15 @@
 An address may hold a password, so none is ever stored or printed. Targets go by their names.
 """
 
+import copy
+import hashlib
 import os
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from typing import Any
+from urllib.parse import quote
 
 import polars as pl
 from tenacity import retry, retry_if_exception_type, stop_after_attempt, wait_exponential
@@ -23,8 +26,12 @@ from fleetgauge.warehouse.project import Project
 ATTEMPTS, FIRST_DELAY_S = 3, 0.5
 ALERTS_PER_REQUEST = 500
 LINES_PER_MESSAGE = 40  # A mail or a chat message counts the rest.
+WEBHOOK_CHARACTERS = 16_000
+# Of the length that a service takes. The rest is left for the escapes of its markup.
+USABLE_SHARE = 0.8
 
 Alert = dict[str, Any]
+Recipient = Any  # A webhook's address, or a service of Apprise.
 
 
 class DeliveryError(FleetgaugeError):
@@ -51,18 +58,7 @@ def deliver(connection: Connection, project: Project) -> Delivered:
         due = run(connection, "unsent_alerts", target=target, kinds=kinds)
         if due.is_empty():
             continue
-        sent, error = _send_all(project, target, due.to_dicts())
-        delivered = pl.int_range(pl.len()) < sent
-        attempts = due.select(
-            "alert_id",
-            target=pl.lit(target),
-            attempted_at=datetime.now(UTC),
-            delivered=delivered,
-            error=pl.when(~delivered).then(pl.lit(error, pl.String)),
-        )
-        with transaction(connection):
-            run(connection, "clear_attempts", target=target, alert_ids=due["alert_id"].to_list())
-            append(connection, "notifications", attempts)
+        sent, error = _deliver_to(connection, project, target, kinds, due)
         if sent:
             outcome.notes.append(f"Sent {counted(sent, 'alert')} to {target}.")
         if error:
@@ -79,7 +75,8 @@ def send_test(project: Project) -> Delivered:
     outcome = Delivered()
     for target in project.settings.notify.targets:
         try:
-            _send(project, _address(project, target), [])
+            for recipient in _recipients(project, target).values():
+                _send(project, recipient, [])
             outcome.notes.append(f"Sent a test to {target}.")
         except DeliveryError as error:
             outcome.failed = True
@@ -87,14 +84,57 @@ def send_test(project: Project) -> Delivered:
     return outcome
 
 
-def _send_all(project: Project, target: str, alerts: Sequence[Alert]) -> tuple[int, str | None]:
-    """How many of the alerts went out, and what stopped the rest."""
-    sent = 0
+def _deliver_to(
+    connection: Connection, project: Project, target: str, kinds: list[str], due: pl.DataFrame
+) -> tuple[int, str | None]:
+    """How many alerts have now reached all of a target's recipients, and what stopped the rest.
+
+    Each of several recipients has records of its own, so that it gets nothing twice.
+    """
+    missed, error = set[str](), None
     try:
-        address = _address(project, target)
-        size = ALERTS_PER_REQUEST if _is_webhook(address) else len(alerts)
+        recipients = _recipients(project, target)
+    except DeliveryError as refusal:
+        recipients, missed, error = {}, set(due["alert_id"]), str(refusal)
+    for number, (name, recipient) in enumerate(recipients.items(), 1):
+        unsent = run(connection, "unsent_alerts", target=name, kinds=kinds)["alert_id"]
+        own = due.filter(pl.col("alert_id").is_in(unsent.implode()))
+        sent, cause = _send_all(project, recipient, own.to_dicts())
+        missed.update(own["alert_id"][sent:])
+        if name != target:
+            _record(connection, name, own, set(own["alert_id"][sent:]), cause)
+            cause = cause and f"for recipient {number} of {len(recipients)}, {cause}"
+        error = error or cause
+    _record(connection, target, due, missed, error)
+    return len(due) - len(missed), error
+
+
+def _record(
+    connection: Connection, target: str, due: pl.DataFrame, missed: set[str], error: str | None
+) -> None:
+    if due.is_empty():
+        return
+    delivered = ~pl.col("alert_id").is_in(missed)
+    attempts = due.select(
+        "alert_id",
+        target=pl.lit(target),
+        attempted_at=datetime.now(UTC),
+        delivered=delivered,
+        error=pl.when(~delivered).then(pl.lit(error, pl.String)),
+    )
+    with transaction(connection):
+        run(connection, "clear_attempts", target=target, alert_ids=due["alert_id"].to_list())
+        append(connection, "notifications", attempts)
+
+
+def _send_all(
+    project: Project, recipient: Recipient, alerts: Sequence[Alert]
+) -> tuple[int, str | None]:
+    """How many of the alerts went out, and what stopped the rest."""
+    sent, size = 0, ALERTS_PER_REQUEST if isinstance(recipient, str) else len(alerts)
+    try:
         while sent < len(alerts):
-            _send(project, address, alerts[sent : sent + size])
+            _send(project, recipient, alerts[sent : sent + size])
             sent = min(sent + size, len(alerts))
     except DeliveryError as error:
         return sent, str(error)
@@ -107,13 +147,56 @@ def _address(project: Project, target: str) -> str:
     def value(match: re.Match[str]) -> str:
         if match[1] not in os.environ:
             raise DeliveryError(f"the environment variable {match[1]} is not set")
-        return os.environ[match[1]]
+        text, before, after = (
+            os.environ[match[1]],
+            template[: match.start()],
+            template[match.end() :],
+        )
+        is_login = re.search(r"://[^/?]*$", before) and re.match(r"[^/?]*@", after)
+        if not (is_login or re.search(r"[?&][^=&]+=[^&]*$", before)):
+            return text  # A whole address, a host or a path, whose slashes mean something.
+        # What is percent-encoded already stays so.
+        text = re.sub(r"%(?![0-9A-Fa-f]{2})", "%25", text.strip("\r\n"))
+        return quote(text, safe="%" if before.endswith(":") else "%:")
 
-    return re.sub(r"\$\{(\w+)\}", value, project.settings.notify.targets[target]).strip()
+    template = project.settings.notify.targets[target]
+    return re.sub(r"\$\{(\w+)\}", value, template).strip()
 
 
-def _is_webhook(address: str) -> bool:
-    return address.lower().startswith(("http://", "https://"))
+def _recipients(project: Project, target: str) -> dict[str, Recipient]:
+    """Each recipient of a target, by the name that it has in `notifications`."""
+    address = _address(project, target)
+    if address.lower().startswith(("http://", "https://")):
+        return {target: address}
+    import apprise  # noqa: PLC0415 (0.5 s that most nights do not need)
+
+    try:
+        services = apprise.Apprise()
+        understood = services.add(address)
+        found = [own for service in services for own in _one_by_one(service)]
+        names = [own.url(privacy=True).encode() for own in found]
+    except Exception as error:  # Its text may hold the address.
+        raise DeliveryError(f"apprise failed ({type(error).__name__})") from None
+    if not understood:
+        raise DeliveryError("the address is neither a webhook nor one that apprise knows")
+    if len(found) == 1:
+        return {target: found[0]}
+    return {
+        f"{target}/{hashlib.sha256(name).hexdigest()[:8]}{'+' * names[:index].count(name)}": own
+        for index, (name, own) in enumerate(zip(names, found, strict=True))
+    }
+
+
+def _one_by_one(service: Any) -> list[Any]:
+    """A copy of a service for each of its recipients, since Apprise gives one verdict for all."""
+    for key in ("targets", "channels"):
+        listed = getattr(service, key, None)
+        if isinstance(listed, list) and 1 < len(listed) == len(service):
+            copies = [copy.copy(service) for _ in listed]
+            for own, recipient in zip(copies, listed, strict=True):
+                setattr(own, key, [recipient])
+            return copies
+    return [service]
 
 
 @retry(
@@ -122,18 +205,27 @@ def _is_webhook(address: str) -> bool:
     wait=wait_exponential(FIRST_DELAY_S),
     reraise=True,
 )
-def _send(project: Project, address: str, alerts: Sequence[Alert]) -> None:
+def _send(project: Project, recipient: Recipient, alerts: Sequence[Alert]) -> None:
     name = project.directory.name
     title = f"fleetgauge {name}: {counted(len(alerts), 'new alert') if alerts else 'a test'}"
-    lines = [f"{a['subject']}, {a['kind']}: {a['message']}" for a in alerts[:LINES_PER_MESSAGE]]
-    if len(alerts) > len(lines):
-        lines.append(f"And {len(alerts) - len(lines):,} more; see the table `alerts`.")
-    body = "\n".join(lines) or "New alerts will arrive here."
-    if _is_webhook(address):
-        payload = {"project": name, "text": f"{title}\n{body}", "alerts": list(alerts)}
-        _post(address, payload, project.settings.notify.timeout_s)
+    if isinstance(recipient, str):
+        text = f"{title}\n{_body(alerts, WEBHOOK_CHARACTERS - len(title) - 1)}"
+        payload = {"project": name, "text": text, "alerts": list(alerts)}
+        _post(recipient, payload, project.settings.notify.timeout_s)
     else:
-        _through_apprise(address, title, body)
+        room = int(USABLE_SHARE * recipient.body_maxlen) - len(title)
+        _through_apprise(recipient, title, _body(alerts, room))
+
+
+def _body(alerts: Sequence[Alert], room: int) -> str:
+    """The most urgent alerts that fit in `room` characters, and a count of the rest."""
+    lines = [f"{a['subject']}, {a['kind']}: {a['message']}" for a in alerts[:LINES_PER_MESSAGE]]
+    while True:
+        rest = len(alerts) - len(lines)
+        body = "\n".join(lines + [f"And {rest:,} more; see the table `alerts`."] * (rest > 0))
+        if len(body) <= room or len(lines) <= 1:
+            return body[: max(room, 1)] or "New alerts will arrive here."
+        lines.pop()
 
 
 def _post(address: str, payload: dict[str, Any], timeout_s: float) -> None:
@@ -151,16 +243,12 @@ def _post(address: str, payload: dict[str, Any], timeout_s: float) -> None:
         raise kind(f"the server answered {response.status_code}")
 
 
-def _through_apprise(address: str, title: str, body: str) -> None:
-    import apprise  # noqa: PLC0415 (0.5 s that most nights do not need)
+def _through_apprise(service: Any, title: str, body: str) -> None:
+    import apprise  # noqa: PLC0415
 
     try:
-        sender = apprise.Apprise()
-        understood = sender.add(address)
-        sent = understood and sender.notify(body, title, body_format=apprise.NotifyFormat.TEXT)
+        sent = apprise.Apprise(service).notify(body, title, body_format=apprise.NotifyFormat.TEXT)
     except Exception as error:  # Its text may hold the address.
         raise DeliveryError(f"apprise failed ({type(error).__name__})") from None
-    if not understood:
-        raise DeliveryError("the address is neither a webhook nor one that apprise knows")
     if not sent:
         raise PassingError("the service could not be reached, or refused the message")

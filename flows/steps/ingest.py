@@ -19,12 +19,13 @@ from fleetgauge.warehouse.lake.catalog import Catalog
 from fleetgauge.warehouse.lake.enrolment import Arrival, Enrolment
 from fleetgauge.warehouse.lake.erasure import Erased
 from fleetgauge.warehouse.lake.judge import OUT_OF_RANGE, REPEATS
-from fleetgauge.warehouse.lake.layout import KEPT
+from fleetgauge.warehouse.lake.layout import KEPT, Attempt
 from fleetgauge.warehouse.lake.merge import Merged
 from fleetgauge.warehouse.lake.migration import with_releasable_rows
 from fleetgauge.warehouse.lake.misdated import misdated
 from fleetgauge.warehouse.lake.revision import Revision
 from fleetgauge.warehouse.lake.rules import ACTIVE, limits_of, with_status
+from fleetgauge.warehouse.lake.strays import overlying
 
 # Work is reckoned in bytes of source. Opening a file costs about as much as reading this many.
 FILE_COST = 300_000
@@ -109,12 +110,31 @@ def _ingest(
             files=pl.DataFrame(quarantine, layout.FILES),
         )
     )
+    if request is not None and not request.replace:
+        draft = _without_strays(opened.attempt, draft, done)
     damaged = old.files.filter(pl.col("file").is_in(list(opened.damage)))
     owners = set(damaged.select(pl.coalesce("owner", "file")).to_series())
     revision = Revision(opened.attempt, old, draft, damaged=owners, new_spans=new_spans)
     catalog, done.merged = revised(run, revision)
-    done.notes = enrolment.notes
+    done.notes += enrolment.notes
     return catalog, done
+
+
+def _without_strays(attempt: Attempt, draft: Catalog, done: _Ingested) -> Catalog:
+    """Withdraw the few rows of new files that a wrong clock has laid over other files' rows."""
+    read = done.outcome.read
+    suspects = [(row["source_id"], own) for _, row, reading in read for own in reading.suspects]
+    if not (strays := overlying(attempt.lake, draft, suspects)):
+        return draft
+    ids = {own["by_id"] for own in strays}
+    note = (
+        "a few rows lie over stored rows and hours before the rows around them, as from a clock "
+        "that was not yet set. They are set aside, and data_quality counts them as withdrawn. If "
+        "they are corrections, deliver them in a file of their own."
+    )
+    done.notes += [(note, row["source"]) for _, row, _ in read if row["source_id"] in ids]
+    rows = [own | {"version": attempt.version} for own in strays]
+    return draft.extended(withdrawals=pl.DataFrame(rows, layout.WITHDRAWALS))
 
 
 def _read(run: Run, opened: Opened, sources: list[NewSource]) -> Outcome:

@@ -14,7 +14,7 @@ from fleetgauge.errors import FleetgaugeError
 from fleetgauge.flows.run import Run
 from fleetgauge.warehouse.damage import DamageError
 from fleetgauge.warehouse.database import BusyError
-from fleetgauge.warehouse.lake import delta_log, migration
+from fleetgauge.warehouse.lake import delta_log, migration, upkeep
 from fleetgauge.warehouse.lake.catalog import (
     Catalog,
     OvertakenError,
@@ -27,11 +27,12 @@ from fleetgauge.warehouse.lake.merge import Merged, merge
 from fleetgauge.warehouse.lake.revision import Revision
 from fleetgauge.warehouse.lake.rules import limits_of
 from fleetgauge.warehouse.lake.verify import wrong_sizes
+from fleetgauge.warehouse.project import ID_FILE, Project
 from fleetgauge.warehouse.rebuilding import delivered_sources
 
 Report = TypeVar("Report")
 
-# How often a change is worked out again because another project's run committed first.
+# How often a change is worked out again because another writer committed first.
 ATTEMPTS, LONGEST_PAUSE_S = 12, 1.0
 
 
@@ -86,9 +87,11 @@ def _open_and_change(
     lake = run.project.lake
     delta_log.require_usable_path(lake)
     catalog = Catalog.load(lake, whole=whole)
+    _require_ownership(run.project, catalog)
     if catalog.commit_number is None:
         attempt = Attempt(lake, catalog.version + bool(catalog.lake_id))
         catalog, _ = _commit(run, Opened(catalog, attempt), partial(_first_version, run))
+    catalog = _made_ours(run.project, catalog)
     if read_marker(lake) != {"format": FORMAT}:
         write_marker(lake)
     if damage := wrong_sizes(lake, catalog, catalog.sweep(lake)):
@@ -98,6 +101,33 @@ def _open_and_change(
     if catalog is not before.catalog:
         catalog.sweep(lake)
     return catalog, report
+
+
+def _require_ownership(project: Project, catalog: Catalog) -> None:
+    """Names of sources, `undo` and erasure all hold for one project, so a lake has only one."""
+    lake = project.lake
+    is_at_home = lake.root.startswith(f"{project.directory.as_posix()}/")
+    if catalog.owner and not is_at_home and catalog.owner != project.identity():
+        raise FleetgaugeError(
+            f"the lake at {lake.root} belongs to another project; set `lake` in fleet.toml to "
+            "one of this project's own. If this project takes the other's place for good, write "
+            f"{catalog.owner} into {project.directory / ID_FILE}"
+        )
+
+
+def _made_ours(project: Project, catalog: Catalog) -> Catalog:
+    """The lake after another tool's upkeep, or an earlier release's with its table upgraded."""
+    lake = project.lake
+    try:
+        if catalog.is_rearranged:
+            catalog = upkeep.take_back(lake, catalog)
+        if not catalog.owner:
+            owned = replace(catalog, owner=project.identity())
+            catalog = owned.commit(Attempt(lake, catalog.version + 1), catalog)
+    except FleetgaugeError:
+        require_newest(lake, catalog)
+        raise
+    return catalog
 
 
 def _commit(
@@ -112,7 +142,7 @@ def _commit(
             raise
         if draft is None:
             return opened.catalog, report
-        draft = replace(draft, run_id=run.id, flow=run.summary.flow)
+        draft = replace(draft, run_id=run.id, flow=run.summary.flow, owner=run.project.identity())
         return draft.commit(opened.attempt, opened.catalog), report
     except FleetgaugeError:
         require_newest(run.project.lake, opened.catalog, but=opened.attempt)

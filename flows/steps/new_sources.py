@@ -1,6 +1,7 @@
 """Choose the sources that an ingest must read."""
 
 import os
+import zlib
 from collections import defaultdict
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -10,6 +11,7 @@ import polars as pl
 
 from fleetgauge.flows.requests import Ingest
 from fleetgauge.flows.summary import Failure
+from fleetgauge.masking import masked_url
 from fleetgauge.warehouse.lake.catalog import Catalog, hashed
 from fleetgauge.warehouse.lake.rules import (
     ACTIVE,
@@ -50,7 +52,12 @@ class Choice:
 
 
 def name_of(project: Project, path: str) -> str:
-    """A source's name in the lake: its path, from the project's folder if it lies inside."""
+    """A source's name in the lake: its path, from the project's folder if it lies inside.
+
+    A URL loses its secrets. A short hash of what follows its password keeps such names apart.
+    """
+    if (hidden := masked_url(path)) != path:
+        return f"{hidden} ({zlib.crc32(path.rpartition('@')[2].encode()):08x})"
     return path.removeprefix(f"{project.directory}{os.sep}")
 
 

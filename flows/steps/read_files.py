@@ -9,6 +9,7 @@ from fleetgauge.errors import FleetgaugeError, is_full_disk
 from fleetgauge.flows.explain import explain
 from fleetgauge.flows.steps.new_sources import NewSource
 from fleetgauge.flows.summary import Failure
+from fleetgauge.masking import masked_url, without_secrets
 from fleetgauge.warehouse.lake.catalog import hashed
 from fleetgauge.warehouse.lake.erasure import Erased
 from fleetgauge.warehouse.lake.files import Written
@@ -59,11 +60,12 @@ def read_files(
                 is_ours = isinstance(error, FleetgaugeError) and not isinstance(error, SourceError)
                 if is_ours or is_full_disk(error):
                     raise  # The lake's fault, not this source's.
-                name, message = new.row["source"], explain(error)
+                name, path = new.row["source"], new.source.path
+                message = without_secrets(explain(error), path)
                 if isinstance(error, NotTelemetryError) and not new.source.named:
                     outcome.skipped.append(name)
                 else:
-                    named = message if new.source.path in message else f"{name}: {message}"
+                    named = message if masked_url(path) in message else f"{name}: {message}"
                     outcome.failures.append(Failure(named, source=name))
         outcome.written = intake.finish()
     return outcome
@@ -85,7 +87,10 @@ def _read(
         chunks = read_source(
             source, project.settings, row["given_cell"], cursor=cursor, directory=project.directory
         )
-        reading = intake.add(row["source_id"], name, chunks)
+        # A table's rows have no order, and its updates come together with its new rows.
+        is_log = not source.is_feed
+        checks_time = "time" not in project.settings.mapping_of(source.path).skip_checks
+        reading = intake.add(row["source_id"], name, chunks, finds_strays=is_log and checks_time)
     if source.is_feed and reading.cursor is None and not reading.row_count:
         outcome.unchanged.append(name)
         return

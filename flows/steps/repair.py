@@ -14,7 +14,7 @@ from fleetgauge.flows.steps.new_sources import path_of
 from fleetgauge.flows.summary import CheckReport, Failure, counted
 from fleetgauge.warehouse import rebuilding, staging
 from fleetgauge.warehouse.damage import DamageError
-from fleetgauge.warehouse.lake import layout, mending, verify
+from fleetgauge.warehouse.lake import layout, mending, upkeep, verify
 from fleetgauge.warehouse.lake.catalog import Catalog
 from fleetgauge.warehouse.lake.layout import CELL_DAY
 from fleetgauge.warehouse.lake.rules import ACTIVE, with_status
@@ -36,7 +36,9 @@ def check(project: Project, runner: Runner) -> CheckReport:
         errors.append(error)
     else:
         if catalog.commit_number is not None:
-            errors += _damaged_files(lake, catalog, runner).values()
+            damage, moved = _damaged_files(lake, catalog, runner), upkeep.moved_files(lake, catalog)
+            errors += [error for file, error in damage.items() if file not in moved]
+            errors += _copies_of_erased(lake, catalog)
             errors += [*verify.check_accounts(lake, catalog), verify.check_log(lake, catalog)]
         elif catalog.lake_id:
             errors += mending.unreadable_in_format_1(lake, catalog)
@@ -81,8 +83,18 @@ def repair(run: Run) -> None:
     lost = {name for name, _ in delivered}.difference(catalog.deliveries["source"])
     summary.failures += [Failure(f"{name} could not be read again", name) for name in sorted(lost)]
     summary.failures += _losses(before, catalog.whole())
+    if not summary.failures and (copies := _copies_of_erased(project.lake, catalog)):
+        upkeep.remove_foreign_traces(project.lake, catalog)
+        notes += [f"Found that {error.file} {error.cause}, and deleted it." for error in copies]
     if not (notes or summary.files_read or summary.failures):
         notes.append(NO_DAMAGE)
+
+
+def _copies_of_erased(lake: Store, catalog: Catalog) -> list[DamageError]:
+    if catalog.erased.is_empty() or catalog.is_rearranged:
+        return []
+    cause = "was left by another tool, and may hold rows of an erased cell"
+    return [DamageError(lake.url(name), cause) for name in upkeep.foreign_files(lake)]
 
 
 def _damaged_files(lake: Store, catalog: Catalog, runner: Runner) -> dict[str, DamageError]:

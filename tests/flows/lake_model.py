@@ -30,6 +30,17 @@ class Forgetting:
 class Model:
     def __init__(self):
         self.deliveries, self.steps, self.highest_v = [], [], float("inf")
+        self.expired = {}  # Each cell's first time that retention has left.
+
+    def deliver_changes(self, name, cell, rows):
+        """A table's reading. Rows that it merely reads again are no part of it."""
+        new = Delivery(name, (cell, "table"), rows, rank=len(self.deliveries))
+        self.deliveries.append(new)
+        self.steps.append(new)
+
+    def is_kept(self, cell, time):
+        """Rows that arrive for an expired day are never used, so the model ignores them."""
+        return time >= self.expired.get(cell, 0)
 
     def deliver(self, name, way, rows, replace):
         new = Delivery(name, way, rows, rank=len(self.deliveries))
@@ -65,7 +76,7 @@ class Model:
                 if (volts := delivery.rows[time]) <= self.highest_v:
                     claim = (self._rank(delivery, time), volts)
                     best[delivery.cell, time] = max(claim, best.get((delivery.cell, time), claim))
-        return {key: volts for key, (_, volts) in best.items()}
+        return {key: volts for key, (_, volts) in best.items() if self.is_kept(*key)}
 
     def standing_times(self, delivery):
         times = set() if delivery.undone else set(delivery.rows)

@@ -1,4 +1,4 @@
-"""Random operation, with mistakes and kills, against a model of the rules.
+"""Random operation, with mistakes, retention, upkeep and kills, against a model of the rules.
 
 FLEETGAUGE_LAKE_STEPS sets how many steps are played. The steps run without the warehouse, which
 would take nine tenths of the time.
@@ -10,11 +10,13 @@ import tempfile
 from collections import Counter
 from contextlib import ExitStack, suppress
 from datetime import UTC, datetime, timedelta
+from functools import partial
 from pathlib import Path
 from unittest.mock import patch
 
 import polars as pl
 import pytest
+from deltalake import DeltaTable
 from hypothesis import HealthCheck, Phase, seed, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import (
@@ -29,6 +31,8 @@ from fleetgauge.flows.engines.inline import InlineRunner
 from fleetgauge.flows.requests import Forget, Ingest
 from fleetgauge.flows.run import Run
 from fleetgauge.flows.steps.ingest import ingest
+from fleetgauge.flows.steps.lake_changes import change_lake
+from fleetgauge.flows.steps.retention import drop_days
 from fleetgauge.flows.steps.withdraw import forget, undo
 from fleetgauge.warehouse.lake import compaction, delta_log
 from fleetgauge.warehouse.lake.catalog import Catalog
@@ -45,6 +49,9 @@ chemistry = "nmc"
 rated_capacity_ah = 5
 min_voltage_v = 3
 max_voltage_v = {max_v}
+[mappings.table]
+files = ["table"]
+skip_checks = ["time", "sign", "losses"]
 [mappings.all]
 skip_checks = ["time", "sign", "losses"{more}]
 """
@@ -67,6 +74,7 @@ class Operator(RuleBasedStateMachine):
         self.folder, self.model, self.files = Path(tempfile.mkdtemp()), Model(), {}
         self.max_v, self.mapping, self.most_files, self.clock = 4.2, "", 99, 0
         self.catalog, self.run_ids, self.written = Catalog(), {}, []
+        self.table, self.table_read = {}, {}
 
     def teardown(self):
         if self.catalog.lake_id:
@@ -82,12 +90,12 @@ class Operator(RuleBasedStateMachine):
         countdown = [kill]
 
         def mortal(real):
-            def action(*arguments):
+            def action(*arguments, **options):
                 if countdown[0] is not None:
                     countdown[0] -= 1
                     if countdown[0] < 0:
                         raise Killed
-                return real(*arguments)
+                return real(*arguments, **options)
 
             return action
 
@@ -103,12 +111,15 @@ class Operator(RuleBasedStateMachine):
         before, self.catalog = self.catalog, Catalog.load(self.run.project.lake)
         return before if self.catalog.version > before.version else None
 
-    def compare(self, rows=None):
+    def shown(self, rows=None):
         if rows is None:
             files = [self.folder / "lake" / file for file in self.catalog.telemetry_files()]
             rows = pl.read_parquet(files, hive_partitioning=False) if files else None
         found = [] if rows is None else rows.select("cell_id", "timestamp", "voltage_v").rows()
-        found = [((cell, (time - START) // STEP), volts) for cell, time, volts in found]
+        return [((cell, (time - START) // STEP), volts) for cell, time, volts in found]
+
+    def compare(self, rows=None):
+        found = [(key, volts) for key, volts in self.shown(rows) if self.model.is_kept(*key)]
         assert sorted(found) == sorted(self.model.telemetry().items())
 
     def deliver(self, kind, name, rows, cell, kill, replace=False):
@@ -184,7 +195,7 @@ class Operator(RuleBasedStateMachine):
             self.forget(Forgetting([d for d in every if d.name == one.name]), kill, source=one.name)
         elif by == "run":
             self.forget(Forgetting([one]), kill, run=run_id)
-        else:
+        elif one.cell in self.catalog.spans["cell_id"]:  # Or all its rows have expired.
             self.forget(Forgetting(every, cell=one.cell), kill, cells=(one.cell,))
 
     @precondition(lambda self: self.model.deliveries)
@@ -210,6 +221,56 @@ class Operator(RuleBasedStateMachine):
         self.max_v, self.most_files = max_v, most_files
         if self.play("limits", lambda run: ingest(run, None), kill) or self.survived:
             self.model.highest_v = 1.25 * max_v
+        self.compare()
+
+    @rule(written=st.sets(times, min_size=1, max_size=4), compact=st.booleans(), kill=kills)
+    def write_to_a_table_and_compact_it(self, written, compact, kill):
+        path, self.clock = self.folder / "table", self.clock + 1
+        new = dict.fromkeys(written, 3.55 + self.clock / 10_000)
+        mode = "append" if written.isdisjoint(self.table) else "overwrite"
+        self.table |= new
+        rows = sorted((new if mode == "append" else self.table).items())
+        stamps, volts = [START + t * STEP for t, _ in rows], [v for _, v in rows]
+        columns = {"cell_id": "a", "timestamp": stamps, "current_a": 0.0, "voltage_v": volts}
+        pl.DataFrame(columns).write_delta(path, mode=mode)
+        if compact:
+            DeltaTable(path).optimize.compact()
+        request = Ingest((str(path),), "/")
+        before = self.play("table", lambda run: ingest(run, request, by_hand=False), kill)
+        assert not self.run.summary.failures
+        if before or self.survived:
+            self.model.highest_v = 1.25 * self.max_v
+        if before and len(self.catalog.deliveries) > len(before.deliveries):
+            changes = dict(self.table.items() - self.table_read.items())
+            self.model.deliver_changes("table", "a", changes)
+            self.run_ids[self.run.id], self.table_read = self.model.deliveries[-1], dict(self.table)
+        else:
+            assert not self.survived
+        self.compare()
+
+    @precondition(lambda self: self.model.deliveries)
+    @rule(cell=cells, days=st.integers(1, 2), kill=kills)
+    def expire(self, cell, days, kill):
+        last_day = pl.Series([int(START.timestamp()) // 86_400 + days - 1], dtype=pl.Int32)
+        change = partial(drop_days, pl.DataFrame({"cell_id": [cell], "last_day": last_day}))
+        committed = self.play("expire", lambda run: change_lake(run, change, whole=False), kill)
+        if committed or self.survived:
+            assert all(time >= 3 * days for (own, time), _ in self.shown() if own == cell)
+        if committed:
+            self.model.expired[cell] = max(3 * days, self.model.expired.get(cell, 0))
+        self.compare()
+
+    @precondition(lambda self: self.model.deliveries)
+    @rule(vacuum=st.booleans(), kill=kills)
+    def another_writer_keeps_the_lake_up(self, vacuum, kill):
+        table = DeltaTable(self.folder / "lake")
+        table.optimize.compact()
+        if vacuum:
+            table.vacuum(0, dry_run=False, enforce_retention_duration=False)
+        for own in (kill, None):
+            self.play("upkeep", lambda run: change_lake(run, lambda _: (None, None)), own)
+            if self.survived:
+                break
         self.compare()
 
 

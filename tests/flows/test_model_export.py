@@ -1,6 +1,7 @@
 """`export --model`, as PyBaMM runs it."""
 
 import json
+import runpy
 
 import numpy as np
 import pytest
@@ -8,6 +9,8 @@ import pytest
 from benchmarks.accuracy_cases import pf_split
 from benchmarks.pybamm_export import errors_mv, exported
 from fleetgauge import flows
+from fleetgauge.flows.model_export import export_models
+from fleetgauge.warehouse.project import Project
 from tests.flows.running import fleetgauge
 
 
@@ -47,3 +50,19 @@ def test_an_unknown_name_is_refused_with_the_choices(demo, tmp_path):
     outcome = fleetgauge("export", "--model", "nothing", "--to", tmp_path, "--dir", demo)
     assert (outcome.status, list(tmp_path.iterdir())) == (2, [])
     assert "simulated" in outcome.err
+
+
+@pytest.mark.slow
+def test_pybamm_holds_the_upper_voltage_until_the_current_has_tapered(
+    first_night, tmp_path, monkeypatch
+):
+    monkeypatch.setenv("PYBAMM_DISABLE_TELEMETRY", "true")
+    import pybamm
+
+    tables, loader = export_models(Project.open(first_night), [], tmp_path)
+    model, parameters = runpy.run_path(str(loader))["load"](tables, 0.5)
+    steps = pybamm.Experiment(["Charge at C/2 until 4.2 V", "Hold at 4.2 V until C/50"])
+    solution = pybamm.Simulation(model, parameter_values=parameters, experiment=steps).solve()
+    assert solution["Current [A]"].entries[-1] == pytest.approx(-5 / 50, rel=0.01)
+    assert solution["Voltage [V]"].entries[-1] == pytest.approx(4.2, abs=1e-3)
+    assert solution["SoC"].entries[-1] == pytest.approx(1, abs=0.02)

@@ -1,6 +1,7 @@
 """An alert's life, and its delivery to servers that the tests run on the loopback."""
 
 import json
+import re
 import socketserver
 import threading
 from contextlib import contextmanager
@@ -9,6 +10,7 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 import pytest
 
 from fleetgauge.flows.outlook import delivery
+from fleetgauge.warehouse.project import Project
 from tests.flows.made_up import MadeUp
 from tests.flows.running import fleetgauge
 
@@ -42,7 +44,10 @@ class Mailbox(socketserver.StreamRequestHandler):
             if line.upper().startswith(b"DATA"):
                 self.wfile.write(b"354 go on\r\n")
                 self.server.received.append(b"".join(iter(self.rfile.readline, b".\r\n")))
-            self.wfile.write(b"221 bye\r\n" if line.upper().startswith(b"QUIT") else b"250 ok\r\n")
+            self.wfile.write(self.answer(line))
+
+    def answer(self, line):
+        return b"221 bye\r\n" if line.upper().startswith(b"QUIT") else b"250 ok\r\n"
 
 
 @pytest.fixture
@@ -111,3 +116,42 @@ def test_chat_and_mail_go_out_through_apprise(tmp_path, hook):
     assert "a, low_soh: SOH is 70.0" in hook.received[0]["text"]
     assert b"1 new alert" in mailbox.received[0]
     assert len(hook.received) == len(mailbox.received) == 2
+
+
+def test_a_message_fits_the_length_that_its_service_takes(tmp_path, hook, monkeypatch):
+    monkeypatch.setattr("apprise.plugins.mattermost.NotifyMattermost.body_maxlen", 1000)
+    worn(tmp_path, chat=f"mmost://{hook.address}/token")
+    alerts = [{"subject": n, "kind": "low_soh", "message": "x" * 90} for n in range(38)]
+    project = Project.open(tmp_path)
+    delivery._send(project, delivery._recipients(project, "chat")["chat"], alerts)
+    text = hook.received[-1]["text"]
+    assert len(text) <= 1000
+    assert text.count("low_soh") + int(re.search(r"And (\d+) more", text)[1]) == 38
+
+
+class ChoosyMailbox(Mailbox):
+    def answer(self, line):
+        is_refused = line.upper().startswith(b"RCPT") and b"gone@" in line
+        return b"550 unknown\r\n" if is_refused else super().answer(line)
+
+
+def test_a_bad_recipient_does_not_make_the_good_one_get_a_message_again(tmp_path, hook):
+    with serving(socketserver.TCPServer(("127.0.0.1", 0), ChoosyMailbox)) as mailbox:
+        to = "to=gone@example.com,ops@example.com"
+        port = mailbox.server_address[1]
+        made = worn(tmp_path, mail=f"mailto://127.0.0.1:{port}?from=gauge@example.com&{to}")
+        for _ in range(2):
+            assert "Could not send 1 alert to mail: for recipient 1 of 2" in " ".join(
+                made.conclude()
+            )
+    assert len(mailbox.received) == 1
+
+
+@pytest.mark.parametrize(("given", "meant"), [("a/b#c?d@e:f 1%", None), ("a%2Fb", "a/b")])
+def test_a_password_from_the_environment_may_hold_any_character(
+    tmp_path, monkeypatch, given, meant
+):
+    monkeypatch.setenv("WORD", given)
+    worn(tmp_path, mail="mailtos://gauge:${WORD}@mail.example.com?to=ops@example.com")
+    (service,) = delivery._recipients(Project.open(tmp_path), "mail").values()
+    assert (service.host, service.password) == ("mail.example.com", meant or given)

@@ -13,6 +13,7 @@ from s3fs import S3FileSystem
 
 from fleetgauge.flows import api
 from fleetgauge.warehouse.lake.catalog import Catalog
+from fleetgauge.warehouse.project import ID_FILE
 from fleetgauge.warehouse.store import parquet_bytes
 from tests.flows.projects import deliver, fleet_day, ingest, new_project, table
 
@@ -88,6 +89,7 @@ def test_a_writer_that_is_overtaken_just_before_its_commit_starts_again(s3, tmp_
     first, second = (new_project(tmp_path / own, 'lake = "s3://fleet/shared"') for own in "ab")
     deliver(first, "start", day(0)[:100])
     ingest(first)
+    (second / ID_FILE).write_bytes((first / ID_FILE).read_bytes())
     deliver(first, "first", day(0)[100:400])
     deliver(second, "second", day(0)[400:])
     real = Catalog.commit
@@ -102,9 +104,10 @@ def test_a_writer_that_is_overtaken_just_before_its_commit_starts_again(s3, tmp_
     assert_holds(first, day(0))
 
 
-def test_two_projects_that_write_one_lake_at_once_lose_nothing(s3, tmp_path):
+def test_two_copies_of_a_project_that_write_one_lake_at_once_lose_nothing(s3, tmp_path):
     def nights(cell):
         project = new_project(tmp_path / str(cell), 'lake = "s3://fleet/raced"')
+        (project / ID_FILE).write_text("the same")
         for number in range(2):
             deliver(project, f"{cell}-{number}", day(number, cell))
             assert ingest(project).status == "done"
@@ -113,3 +116,8 @@ def test_two_projects_that_write_one_lake_at_once_lose_nothing(s3, tmp_path):
     with ThreadPoolExecutor(2) as threads:
         project, _ = threads.map(nights, (0, 1))
     assert_holds(project, pl.concat(day(number, cell) for number in range(2) for cell in (0, 1)))
+
+
+def test_a_delta_source_is_read_from_a_plain_http_endpoint(s3, empty):
+    day(0).write_delta("s3://fleet/table", storage_options={"aws_allow_http": "true"})
+    assert ingest(empty, "s3://fleet/table").rows_ingested == len(day(0))

@@ -16,7 +16,7 @@ from fleetgauge.warehouse.lake import delta_log, format_1, layout, manifests, pa
 from fleetgauge.warehouse.lake.layout import FORMAT, MARKER, TABLES, Attempt, version_of
 from fleetgauge.warehouse.store import MissingFileError, Store
 
-_FACTS = ("lake_id", "version", "run_id", "flow", "voltage_limits")
+_FACTS = ("lake_id", "version", "run_id", "flow", "voltage_limits", "owner")
 Result = TypeVar("Result")
 
 
@@ -29,7 +29,8 @@ class Catalog:
     """One version of the lake. `layout` describes the tables.
 
     `run_id` and `flow` made it, and its rows were judged by `voltage_limits`. `commit_number` is
-    its place in the Delta log, or None if the lake is not yet a Delta table.
+    its place in the Delta log, or None if the lake is not yet a Delta table. `owner` is the id of
+    the project that may change it. It `is_rearranged` if another tool has since moved its rows.
 
     Unless it was loaded whole, each table in `parts.SUMMARIES` holds only the parts that
     `with_parts` has read. `summary`, `select` and `filled_days` see the other parts too.
@@ -40,6 +41,8 @@ class Catalog:
     run_id: str = ""
     flow: str = ""
     voltage_limits: list = field(default_factory=list)
+    owner: str = ""
+    is_rearranged: bool = False
     deliveries: pl.DataFrame = field(default_factory=layout.DELIVERIES.to_frame)
     withdrawals: pl.DataFrame = field(default_factory=layout.WITHDRAWALS.to_frame)
     spans: pl.DataFrame = field(default_factory=layout.SPANS.to_frame)
@@ -63,7 +66,10 @@ class Catalog:
         marker = read_marker(lake)
         while found := delta_log.newest(lake):
             try:
-                return replace(cls.of_manifest(lake, found[1], whole=whole), commit_number=found[0])
+                catalog = cls.of_manifest(lake, found.manifest, whole=whole)
+                return replace(
+                    catalog, commit_number=found.number, is_rearranged=found.is_rearranged
+                )
             except DamageError:
                 if delta_log.newest(lake) == found:  # Or another writer has just replaced it.
                     raise
@@ -79,7 +85,7 @@ class Catalog:
     @classmethod
     def of_manifest(cls, lake: Store, file: str, *, whole: bool = True) -> Catalog:
         manifest = manifests.read_manifest(lake, file)
-        facts = {name: manifest[name] for name in _FACTS}
+        facts = {name: manifest[name] for name in _FACTS if name in manifest}
         empty = cls(**facts, lake=lake, manifest_file=file, manifest=manifest)
         stored = manifest["tables"]
         catalog = empty.with_parts(name for name in stored if name not in parts.SUMMARIES)
@@ -126,8 +132,13 @@ class Catalog:
                 assert self.lake is not None
                 catalog = Catalog.load(self.lake, whole=False)
 
-    def commit(self, attempt: Attempt, before: Catalog) -> Catalog:
-        """Make this the version after `before`. Raises if another writer has come between."""
+    def commit(
+        self, attempt: Attempt, before: Catalog, rearranged: set[str] | None = None
+    ) -> Catalog:
+        """Make this the version after `before`. Raises if another writer has come between.
+
+        `rearranged` are the files that the Delta table lists, if they are not those of `before`.
+        """
         # Rows that were added to a part which was never read must join its stored rows.
         catalog = self
         for table in parts.SUMMARIES:
@@ -143,6 +154,7 @@ class Catalog:
         file = manifests.write_manifest(attempt, manifest)
 
         listed = set() if before.commit_number is None else set(before.telemetry_files())
+        listed = listed if rearranged is None else rearranged
         added = (
             self.cell_days.filter(~pl.col("file").is_in(listed))
             .group_by("file")
@@ -150,16 +162,31 @@ class Catalog:
             .join(self.files.select("file", "size"), on="file")
         )
         removed = sorted(listed.difference(self.telemetry_files()))
-        number = delta_log.commit(attempt.lake, before.commit_number, file, added, removed)
+        number = delta_log.commit(
+            attempt.lake,
+            before.commit_number,
+            file,
+            added,
+            removed,
+            changes_data=rearranged is None,
+        )
         return replace(
             catalog,
             lake=attempt.lake,
             parts_read=read,
             version=attempt.version,
             commit_number=number,
+            is_rearranged=False,
             manifest_file=file,
             manifest=manifest,
         )
+
+    def begin_new_log(self, lake: Store) -> None:
+        """Put a Delta log whose one commit holds this version in the place of the old one."""
+        unlisted = replace(self.whole(), commit_number=None)
+        # The newest commits go last, so that a kill never leaves an older version current.
+        lake.remove(lake.names(delta_log.FOLDER))
+        unlisted.commit(Attempt(lake, self.version + 1), unlisted)
 
     def sweep(self, lake: Store) -> dict[str, int]:
         """Delete replaced files and the leftovers of broken runs. Gives the others' sizes."""
@@ -244,7 +271,9 @@ class Catalog:
 def require_newest(lake: Store, catalog: Catalog, but: Attempt | None = None) -> None:
     """Raise if the lake has gone on since `catalog`, other than by the attempt `but`."""
     found = delta_log.newest(lake)
-    if found and found[1] != catalog.manifest_file and not (but and but.prefix in found[1]):
+    if not found or (but and but.prefix in found.manifest):
+        return
+    if (found.number, found.manifest) != (catalog.commit_number, catalog.manifest_file):
         raise OvertakenError(f"other runs keep changing the lake at {lake.root}; run again later")
 
 

@@ -4,8 +4,8 @@ import json
 import re
 import time
 from collections.abc import Iterable
-from functools import cache
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import polars as pl
 import pyarrow as pa
@@ -19,6 +19,8 @@ from fleetgauge.warehouse.store import Store
 
 FOLDER = "_delta_log"
 _KEY = "fleetgaugeCatalog"
+# Without this, deltalake takes a column that has no statistics for one that is all null.
+_PROPERTIES = {"delta.dataSkippingStatsColumns": "timestamp"}
 _COMMIT = re.compile(rf"{FOLDER}/\d{{20}}\.json")
 _SCHEMA = pa.schema(
     {
@@ -31,19 +33,42 @@ _SCHEMA = pa.schema(
 )
 
 
-def newest(lake: Store) -> tuple[int, str] | None:
-    """The number of the last commit and its manifest; None if there is no log."""
-    name = max(filter(_COMMIT.fullmatch, lake.names(FOLDER)), default=None)
-    return None if name is None else (int(name[-25:-5]), _manifest(lake, name))
+class Head(NamedTuple):
+    """The last commit's number and our last manifest. `is_rearranged` if rows were moved since."""
+
+    number: int
+    manifest: str
+    is_rearranged: bool = False
 
 
-def _manifest(lake: Store, name: str) -> str:
-    try:
-        actions = [json.loads(line) for line in lake.read(name).splitlines()]
-        [manifest] = [own["commitInfo"][_KEY] for own in actions if "commitInfo" in own]
-    except (ValueError, KeyError, TypeError):
-        raise DamageError(lake.url(name), "is damaged, or another program wrote it") from None
-    return manifest
+def newest(lake: Store) -> Head | None:
+    """None if there is no log. Other tools' commits are passed over if they changed no data."""
+    names, is_rearranged = (
+        sorted(filter(_COMMIT.fullmatch, lake.names(FOLDER)), reverse=True),
+        False,
+    )
+    for name in names:
+        try:
+            actions = [json.loads(line) for line in lake.read(name).splitlines() if line]
+            [info] = [own["commitInfo"] for own in actions if "commitInfo" in own]
+            if _KEY in info:
+                return Head(int(names[0][-25:-5]), info[_KEY], is_rearranged)
+            files = [own[kind] for own in actions for kind in ("add", "remove") if kind in own]
+            has_changed_data = any(own["dataChange"] for own in files)
+        except (ValueError, KeyError, TypeError):
+            raise DamageError(lake.url(name), "is damaged") from None
+        if has_changed_data:
+            raise DamageError(lake.url(name), "shows that another program changed the table's rows")
+        is_rearranged |= bool(files)
+    if names:
+        raise DamageError(lake.url(FOLDER), "has lost the last commit of fleetgauge")
+    return None
+
+
+def names_cells(lake: Store) -> bool:
+    """Whether another tool has put statistics of cell_id in the log."""
+    commits = map(lake.read, filter(_COMMIT.fullmatch, lake.names(FOLDER)))
+    return any(re.search(rb'\\"cell_id\\": ?\\"', content) for content in commits)
 
 
 def require_usable_path(lake: Store) -> None:
@@ -56,7 +81,13 @@ def require_usable_path(lake: Store) -> None:
 
 
 def commit(
-    lake: Store, after: int | None, manifest: str, added: pl.DataFrame, removed: Iterable[str]
+    lake: Store,
+    after: int | None,
+    manifest: str,
+    added: pl.DataFrame,
+    removed: Iterable[str],
+    *,
+    changes_data: bool = True,
 ) -> int:
     """Write the commit that follows number `after`, or fail if another writer has written it.
 
@@ -64,49 +95,57 @@ def commit(
     """
     now_ms = int(time.time() * 1000)
     actions: list[Any] = [
-        AddAction(row["file"], row["size"], {}, now_ms, True, _statistics(row))
+        AddAction(row["file"], row["size"], {}, now_ms, changes_data, _statistics(row))
         for row in added.iter_rows(named=True)
     ]
-    actions += [RemoveAction(file, True, now_ms) for file in removed]
+    actions += [RemoveAction(file, changes_data, now_ms) for file in removed]
     # The catalog was worked out from the version before, so deltalake must not try a later number.
     properties = CommitProperties({_KEY: manifest}, max_commit_retries=0)
     schema = Schema.from_arrow(_SCHEMA)
     table = None if after is None else _open(lake, after)
     if table is not None and after is not None:
-        after += _add_columns(lake, table, after)
+        if changes_data:
+            after = _upgrade(lake, table, after)
+        schema = table.schema()
     try:
         if table is None:
             create_table_with_add_actions(
                 lake.root,
                 schema,
                 actions,
-                storage_options=_storage_options(lake),
+                storage_options=lake.delta_options(),
+                configuration=_PROPERTIES,
                 commit_properties=properties,
             )
         else:
             table.create_write_transaction(actions, "append", schema, commit_properties=properties)
     except Exception as error:  # deltalake raises OSError and kinds of its own.
         # The commit may be there, if only the reply was lost or a checkpoint failed.
-        if (found := newest(lake)) is None or found[1] != manifest:
+        if (found := newest(lake)) is None or found.manifest != manifest:
             raise FleetgaugeError(f"cannot commit to the lake at {lake.root}: {error}") from error
     number = 0 if after is None else after + 1
     lake.flush(f"{FOLDER}/{number:020}.json")
     return number
 
 
-def _add_columns(lake: Store, table: DeltaTable, number: int) -> bool:
-    """Give an earlier release's table the columns that it lacks. Whether that took a commit."""
+def _upgrade(lake: Store, table: DeltaTable, number: int) -> int:
+    """Give an earlier release's table its missing columns and properties. Gives the last commit."""
     known = {field.name for field in table.schema().fields}
-    lacking = [field for field in Schema.from_arrow(_SCHEMA).fields if field.name not in known]
-    if not lacking:
-        return False
-    same = CommitProperties({_KEY: _manifest(lake, f"{FOLDER}/{number:020}.json")}, 0)
-    try:
-        table.alter.add_columns(lacking, commit_properties=same)
-    except Exception as error:
-        raise FleetgaugeError(f"cannot commit to the lake at {lake.root}: {error}") from error
-    lake.flush(f"{FOLDER}/{number + 1:020}.json")
-    return True
+    steps: list[Any] = []
+    if lacking := [own for own in Schema.from_arrow(_SCHEMA).fields if own.name not in known]:
+        steps.append(partial(table.alter.add_columns, lacking))
+    if not _PROPERTIES.items() <= table.metadata().configuration.items():
+        steps.append(partial(table.alter.set_table_properties, _PROPERTIES))
+    for step in steps:
+        head = newest(lake)
+        assert head is not None
+        try:
+            step(commit_properties=CommitProperties({_KEY: head.manifest}, 0))
+        except Exception as error:
+            raise FleetgaugeError(f"cannot commit to the lake at {lake.root}: {error}") from error
+        number += 1
+        lake.flush(f"{FOLDER}/{number:020}.json")
+    return number
 
 
 def listed_files(lake: Store, number: int) -> set[str]:
@@ -115,7 +154,7 @@ def listed_files(lake: Store, number: int) -> set[str]:
 
 
 def _open(lake: Store, number: int) -> DeltaTable:
-    options = _storage_options(lake)
+    options = lake.delta_options()
     try:
         return DeltaTable(lake.root, number, options)
     except Exception as error:
@@ -135,28 +174,3 @@ def _statistics(file: dict[str, Any]) -> str:
                 "timestamp": time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime(second))
             }
     return json.dumps(statistics)
-
-
-def _storage_options(lake: Store) -> dict[str, str] | None:
-    """For S3, the endpoint, region and credentials that our own reads and writes use."""
-    if not lake.protocol.startswith("s3") or lake.is_local:
-        return None
-    bucket = lake.filesystem.call_s3("head_bucket", Bucket=lake.path("").partition("/")[0])
-    options = {"aws_region": bucket.get("BucketRegion") or lake.filesystem.s3.meta.region_name}
-    if not (endpoint := lake.filesystem.s3.meta.endpoint_url).endswith(".amazonaws.com"):
-        options |= {"aws_endpoint_url": endpoint, "aws_allow_http": "true"}
-    if credentials := _aws_session().get_credentials():
-        frozen = credentials.get_frozen_credentials()
-        options |= {
-            "aws_access_key_id": frozen.access_key,
-            "aws_secret_access_key": frozen.secret_key,
-            "aws_session_token": frozen.token,
-        }
-    return {key: value for key, value in options.items() if value}
-
-
-@cache
-def _aws_session() -> Any:
-    import botocore.session  # noqa: PLC0415 (comes with the s3 extra)
-
-    return botocore.session.get_session()

@@ -82,9 +82,12 @@ class Enrolment:
             row["rank"], row["previous_rank"] = versions[-1]["rank"], None
             self._replace_from_first_row(row, versions)
             if not arrival.insisted:
+                row["previous_rank"] = row["rank"]
                 self._stay_forgotten(row, versions, whole=False)
         elif not arrival.incremental:
             self._follow_versions(row, versions)
+        elif versions:  # A table goes on from its last reading, even if that was undone.
+            row["previous_rank"] = versions[-1]["rank"]
         return row
 
     def _follow_twin(

@@ -101,7 +101,7 @@ def write_verdict(attempt: Attempt, verdict: Verdict, *, draft: bool = False) ->
     file = attempt.new_name(f"{layout.TELEMETRY}/month={month}", DRAFT if draft else ".parquet")
     if not draft:
         _validate(kept)
-    files = [store_file(attempt.lake, file, _encoded(kept))]
+    files = [store_file(attempt.lake, file, encoded(kept))]
     if len(kept) and np.isfinite(low_v := np.fmin.reduce(kept["voltage_v"])):
         files[0] |= {"low_v": low_v, "high_v": np.fmax.reduce(kept["voltage_v"])}
     if aside is not None:
@@ -146,7 +146,8 @@ def _cell_days(verdict: Verdict) -> pl.DataFrame:
     )
 
 
-def _encoded(rows: Rows) -> memoryview:
+def encoded(rows: Rows) -> memoryview:
+    """The bytes of a telemetry file."""
     # Every row group stores the whole dictionary, so each gets one of its own cells only.
     names, cell = pa.array(rows.cell_ids, pa.string()), rows["cell"]
     groups = [cell[start : start + GROUP_ROWS] for start in range(0, len(cell), GROUP_ROWS)]

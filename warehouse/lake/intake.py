@@ -14,6 +14,7 @@ from fleetgauge.warehouse.lake.judge import OUT_OF_RANGE
 from fleetgauge.warehouse.lake.layout import FATES, QUARANTINE, Attempt
 from fleetgauge.warehouse.lake.rows import MICROSECONDS_PER_DAY, Rows
 from fleetgauge.warehouse.lake.rules import Rules, outside_limits
+from fleetgauge.warehouse.lake.strays import Suspect, find_suspects
 from fleetgauge.warehouse.readers.check.sensor_faults import count_backward
 from fleetgauge.warehouse.readers.records import Chunk, QualityCount
 from fleetgauge.warehouse.store import parquet_bytes
@@ -28,6 +29,7 @@ class Reading:
     spans: dict[str, tuple[int, int]] = field(default_factory=dict)
     quarantine_files: list[dict[str, Any]] = field(default_factory=list)
     notes: set[str] = field(default_factory=set)
+    suspects: list[Suspect] = field(default_factory=list)
     undated: bool = False
     any_voltage: bool = False
     cursor: str | None = None
@@ -57,12 +59,14 @@ class Intake:
         self._files: list[Future[Written]] = []
         self._last: Future[Written] | None = None
 
-    def add(self, source_id: int, source: str, chunks: Iterable[Chunk]) -> Reading:
+    def add(
+        self, source_id: int, source: str, chunks: Iterable[Chunk], *, finds_strays: bool = False
+    ) -> Reading:
         """Take in one source: all of it, or nothing if reading it raises."""
         reading, parts, files = Reading(), list[Rows](), []
         for chunk in map(self._erased.left_out, chunks):
             self._note(reading, source_id, source, chunk)
-            if not (found := self._rows(reading, source_id, chunk)):
+            if not (found := self._rows(reading, source_id, chunk, finds_strays)):
                 continue
             rows, interleaved = found
             reading.stored_rows += len(rows)
@@ -101,12 +105,16 @@ class Intake:
             file = store_file(self._attempt.lake, self._attempt.new_name(QUARANTINE), content)
             reading.quarantine_files.append(file | {"source_id": source_id})
 
-    def _rows(self, reading: Reading, source_id: int, chunk: Chunk) -> tuple[Rows, bool] | None:
+    def _rows(
+        self, reading: Reading, source_id: int, chunk: Chunk, finds_strays: bool
+    ) -> tuple[Rows, bool] | None:
         """A chunk's rows in order, and whether its cells took turns."""
         parts, interleaved = [], False
         if len(chunk.rows):
             rows = Rows.from_frame(chunk.rows, source_id, chunk.cell)
             interleaved, grouped = rows.is_interleaved(), rows.by_cell()
+            if finds_strays:
+                reading.suspects += find_suspects(grouped)
             if (rows := grouped.by_time()) is not grouped:
                 reading.count(count_backward(chunk.rows))
             if outside_limits(self._rules.limits, rows).any():  # Its mapping skips that check.

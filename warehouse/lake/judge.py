@@ -109,8 +109,18 @@ def _contests(
             "standing": standing[index],
         }
     )
-    kinds = frame.select("held", "standing").unique()
-    ranks = [rules.rank(holders.copies(held), holders.copies(own)) for held, own in kinds.rows()]
+    # Only a table's rows are ranked by what else it has had at their time.
+    rivals = pl.col("held").sort().cast(pl.String).str.join(" ").over("stamp")
+    frame = frame.with_columns(rivals=rivals if rules.feeds else pl.lit(""))
+    kinds = frame.select("held", "standing", "rivals").unique()
+    ranks = [
+        rules.rank(
+            holders.copies(held),
+            holders.copies(own),
+            [holders.copies(code) for code in map(int, others.split()) if code != held],
+        )
+        for held, own, others in kinds.rows()
+    ]
     losers = (
         frame.join(kinds.with_columns(rank=pl.Series(ranks, dtype=pl.Int64)), on=kinds.columns)
         .with_columns(winner=(pl.col("rank") * 2**32 + pl.col("row")).max().over("stamp") % 2**32)

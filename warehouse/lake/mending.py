@@ -6,7 +6,7 @@ import polars as pl
 
 from fleetgauge.errors import FleetgaugeError
 from fleetgauge.warehouse.damage import DamageError
-from fleetgauge.warehouse.lake import delta_log, layout, manifests
+from fleetgauge.warehouse.lake import layout, manifests
 from fleetgauge.warehouse.lake.accounts import unbalanced
 from fleetgauge.warehouse.lake.catalog import Catalog
 from fleetgauge.warehouse.lake.layout import CHANGES, Attempt, version_of
@@ -26,10 +26,7 @@ def mend_log(lake: Store) -> list[str]:
         catalog, damage = _newest_whole_catalog(lake, error), error
     if damage is None:
         return []
-    # The newest commits go last, so that a kill in between never leaves an older version current.
-    lake.remove(lake.names(delta_log.FOLDER))
-    unlisted = replace(catalog, commit_number=None)
-    unlisted.commit(Attempt(lake, catalog.version + 1), unlisted)
+    catalog.begin_new_log(lake)
     return [f"Found that {damage.file} {damage.cause}, and began a new Delta log."]
 
 

@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
@@ -75,6 +75,44 @@ def with_status(catalog: Catalog) -> pl.DataFrame:
     return joined.with_columns(pl.col("status").fill_null(ACTIVE))
 
 
+class Feed(NamedTuple):
+    """A reading of a table or database, which may hold any of its earlier readings' rows again.
+
+    Such a row keeps its rank among the readings with the same `ranked_from`, and its withdrawal
+    among those with the same `withdrawn_from`. Each is the number of the first of them.
+    """
+
+    ranked_from: int
+    withdrawn_from: int
+    is_undone: bool
+
+
+def _feeds(catalog: Catalog, source_ids: list[int]) -> dict[int, Feed]:
+    if catalog.deliveries["cursor"].is_null().all():
+        return {}
+    key, table, is_undone = (
+        pl.col("source_id"),
+        ["source", "given_cell"],
+        pl.col("status") == UNDONE,
+    )
+    is_anew = pl.col("previous_rank").is_null() & ~is_undone
+    starts = {"ranked": is_anew & (pl.col("rank") == key), "withdrawn": is_anew}
+    rows = (
+        with_status(catalog)
+        .filter(pl.col("cursor").is_not_null())
+        .select(
+            key,
+            *(
+                pl.when(start).then(key).forward_fill().fill_null(key.min()).over(table).alias(name)
+                for name, start in starts.items()
+            ),
+            is_undone,
+        )
+        .filter(key.is_in(source_ids))
+    )
+    return {row[0]: Feed(*row[1:]) for row in rows.iter_rows()}
+
+
 @dataclass(frozen=True)
 class Rules:
     """The rules for the rows of some deliveries. Those from `first_new_id` on have just come.
@@ -89,6 +127,7 @@ class Rules:
     sources: dict[int, str] = field(default_factory=dict)
     withdrawals: list[dict[str, Any]] = field(default_factory=list)
     first_new_id: int = 0
+    feeds: dict[int, Feed] = field(default_factory=dict)
 
     @classmethod
     def of(cls, catalog: Catalog, source_ids: list[int], first_new_id: int) -> Rules:
@@ -102,32 +141,48 @@ class Rules:
             dict(own.select("source_id", "source").rows()),
             withdrawals.filter(pl.col("source_ids").list.len() > 0).to_dicts(),
             first_new_id,
+            _feeds(catalog, source_ids),
         )
 
     def standing(self, rows: Rows, holders: Holders) -> Array:
         """Each row's holders, without those from which it was withdrawn."""
-        codes = rows["source_id"]
+        held = rows["source_id"]
         if not self.withdrawals:
-            return codes
+            return held
         whole: set[int] = set()
+        taken_back: set[int] = set()
         shared: dict[int, set[int]] = {}
         windows = []
         for own in self.withdrawals:
             if own["shared_id"] is not None:
                 shared.setdefault(own["shared_id"], set()).update(own["source_ids"])
             elif own["cell_ids"] is own["since_us"] is own["until_us"] is None:
-                whole.update(own["source_ids"])
+                (whole if own["kind"] == REPLACED else taken_back).update(own["source_ids"])
             else:
                 windows.append(own)
 
         def gone(copies: Counter[int]) -> set[int]:
-            return (whole & copies.keys()).union(*(shared.get(key, ()) for key in copies))
+            replaced = (whole & copies.keys()).union(*(shared.get(key, ()) for key in copies))
+            return replaced | self._with_repeats(taken_back, copies)
 
-        codes = holders.without(codes, gone)
+        codes = holders.without(held, gone)
         for own in windows:
             inside, ids = _inside(rows, own), set(own["source_ids"])
-            codes[inside] = holders.without(codes[inside], ids.intersection)
+            if own["kind"] != FORGOTTEN or ids.isdisjoint(self.feeds):
+                codes[inside] = holders.without(codes[inside], ids.intersection)
+                continue
+            for code in np.unique(held[inside]).tolist():
+                alike, lost = inside & (held == code), self._with_repeats(ids, holders.copies(code))
+                codes[alike] = holders.without(codes[alike], lost.intersection)
         return codes
+
+    def _with_repeats(self, withdrawn: set[int], held: Collection[int]) -> set[int]:
+        """A row's withdrawn holders, with the readings that only repeat it from one of them."""
+        gone, first = withdrawn.intersection(held), dict[int, int]()
+        for key in sorted(self.feeds.keys() & set(held)):
+            if first.setdefault(self.feeds[key].withdrawn_from, key) in withdrawn:
+                gone.add(key)
+        return gone
 
     def impossible(self, rows: Rows, holders: Holders) -> Array:
         """Marks the rows whose voltage is outside the limits that hold for them."""
@@ -141,20 +196,44 @@ class Rules:
             outside[outside.copy()] = checked.astype(bool) | outside_limits([], own)
         return outside
 
-    def rank(self, held: Collection[int], standing: Collection[int]) -> int:
+    def rank(
+        self,
+        held: Collection[int],
+        standing: Collection[int],
+        rivals: Sequence[Collection[int]] = (),
+    ) -> int:
         """A row's precedence: that of the newest delivery that brought it.
 
         A version of a file that only repeats a row of the version before does not bring it. So a
-        log that grows each night never overrules a correction of its older rows.
+        log that grows each night never overrules a correction of its older rows. `rivals` are the
+        holders of each other reading at the same time.
         """
         before = dict(self.ranks.get(key, (key, None)) for key in sorted(held))
         best = 0
         for key in standing:
+            if key in self.feeds:
+                best = max(best, self.ranks[self._bringer(key, held, rivals)][0])
+                continue
             rank = self.ranks.get(key, (key, None))[0]
             while (previous := before[rank]) is not None and previous < rank and previous in before:
                 rank = previous
             best = max(best, rank)
         return best
+
+    def _bringer(self, key: int, held: Collection[int], rivals: Sequence[Collection[int]]) -> int:
+        """The reading since which a table has had a row, with no other value in its place."""
+        start = self.feeds[key].ranked_from
+
+        def of_the_table(keys: Collection[int]) -> list[int]:
+            feeds = ((own, self.feeds.get(own)) for own in sorted(keys, reverse=True))
+            return [own for own, it in feeds if it and it.ranked_from == start and not it.is_undone]
+
+        others = [of_the_table(own) for own in rivals]
+        for earlier in (own for own in of_the_table(held) if own < key):
+            if any(key not in own and any(earlier < n < key for n in own) for own in others):
+                break
+            key = earlier
+        return key
 
 
 def _inside(rows: Rows, window: dict[str, Any]) -> Array:

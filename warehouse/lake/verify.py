@@ -78,7 +78,8 @@ def check_log(lake: Store, catalog: Catalog) -> DamageError | None:
     """Verify that other readers of the Delta table see the same files as we do."""
     assert catalog.commit_number is not None
     try:
-        if delta_log.listed_files(lake, catalog.commit_number) == set(catalog.telemetry_files()):
+        listed = delta_log.listed_files(lake, catalog.commit_number)
+        if catalog.is_rearranged or listed == set(catalog.telemetry_files()):
             return None
     except DamageError as error:
         return error

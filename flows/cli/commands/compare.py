@@ -2,7 +2,6 @@
 
 from pathlib import Path
 from typing import Annotated
-from urllib.parse import quote
 
 import typer
 from rich.progress import track
@@ -11,6 +10,7 @@ from fleetgauge.flows import comparison
 from fleetgauge.flows.api import load_cell
 from fleetgauge.flows.cli.frame import HERE, PARTLY_FAILED, DirOption, console, say, show
 from fleetgauge.flows.recommendation import recommend
+from fleetgauge.warehouse.export import comparison_page
 
 
 def command(
@@ -60,7 +60,7 @@ def command(
     for name, *texts in rows:
         show("  ".join([name.ljust(first), *map(str.rjust, texts, widths)]).rstrip())
     show(f"Differences are RMS, in points of SOC; {next(iter(results))} is not the truth.")
-    page = output or directory / "report" / f"compare-{quote(cell, safe='')[:200]}.html"
+    page = output or comparison_page(directory, cell)
     comparison.write_plot(results, data.log, checks, cell, page)
     show(f"Wrote {page}")
     show("\n".join(["", *recommend(results, checks)]))

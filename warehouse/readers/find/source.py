@@ -14,6 +14,7 @@ from urllib.parse import unquote
 
 from fsspec.core import url_to_fs
 
+from fleetgauge.masking import masked_url, without_secrets
 from fleetgauge.schemas.settings import Settings
 from fleetgauge.warehouse.readers import limits
 from fleetgauge.warehouse.readers.records import Refusal, SourceError
@@ -70,23 +71,27 @@ class Source:
     def fetched(self) -> Iterator["Source"]:
         """The source with its bytes on this machine, so that a remote file is downloaded once."""
         if self.problem:
-            raise SourceError(self.path, *self.problem)
+            raise self._error(*self.problem)
+        try:
+            limits.enforce("size in bytes", self.size, limits.FILE_BYTES)
+        except Refusal as refusal:
+            raise self._error(refusal.cause, refusal.fix) from None
         if self.is_feed or self.copy or not self.is_remote:
             yield self
             return
         with TemporaryDirectory(prefix="fleetgauge-") as folder:
             copy = Path(folder, "fetched")
             try:
-                limits.enforce("size in bytes", self.size, limits.FILE_BYTES)
                 with self.open() as remote, copy.open("wb") as local:
                     shutil.copyfileobj(remote, local, 2**22)
-            except Refusal as refusal:
-                raise refusal.of(self.path) from None
             except Exception as error:  # Each back end has errors of its own.
                 if isinstance(error, OSError) and not isinstance(error, FileNotFoundError):
                     raise  # It may pass, so the caller tries again.
-                raise SourceError(self.path, *remote_problem(error)) from None
+                raise self._error(*remote_problem(error)) from None
             yield replace(self, copy=str(copy), size=copy.stat().st_size)
+
+    def _error(self, cause: str, fix: str) -> SourceError:
+        return SourceError(masked_url(self.path), without_secrets(cause, self.path), fix)
 
 
 def remote_problem(error: Exception) -> tuple[str, str]:

@@ -13,6 +13,7 @@ from fleetgauge.schemas.mapping import Mapping
 from fleetgauge.warehouse.readers.open.feeds.snapshots import snapshot_table
 from fleetgauge.warehouse.readers.open.table import Table
 from fleetgauge.warehouse.readers.records import library_errors
+from fleetgauge.warehouse.store import Store
 
 _KIND = "Delta table"
 
@@ -23,7 +24,7 @@ def delta_tables(path: str, mapping: Mapping, cursor: str | None) -> Iterator[Ta
     from deltalake.exceptions import DeltaProtocolError  # noqa: PLC0415
 
     with library_errors(_KIND):
-        table = DeltaTable(path)
+        table = DeltaTable(path, storage_options=Store(path).delta_options())
         now = f"{table.metadata().id}:{table.version()}"
         added, has_removed = _changes(path, table, cursor)
         if cursor == now or added == set():

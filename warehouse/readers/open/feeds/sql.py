@@ -1,14 +1,15 @@
 """SQL databases: a query that is read from a watermark on, or a whole database file.
 
 The cursor holds the watermark's value from which the next reading starts, and a hash of the rows
-from there on. If the next reading has the same hash, nothing is new.
+from there on. If the next reading has the same hash, nothing is new. It holds only for the database
+at the same address.
 """
 
+import hashlib
 import json
-import re
 from collections.abc import Iterator
 from dataclasses import replace
-from datetime import UTC, date, datetime, timedelta
+from datetime import datetime
 from fnmatch import fnmatchcase
 from importlib import resources
 from pathlib import Path
@@ -21,25 +22,25 @@ from fleetgauge.schemas.source_settings import Database
 from fleetgauge.warehouse.readers.formats.guessing import unrecognised
 from fleetgauge.warehouse.readers.formats.headers import quoted
 from fleetgauge.warehouse.readers.open.feeds.connections import identifier, query_frames
+from fleetgauge.warehouse.readers.open.feeds.watermarks import next_start, watermarks
 from fleetgauge.warehouse.readers.open.spool import Spool, spooled
 from fleetgauge.warehouse.readers.open.table import Table, find_layout
 from fleetgauge.warehouse.readers.records import Refusal
-from fleetgauge.warehouse.readers.values.dates import TICKS_PER_SECOND, count_unit
-
-# The watermark is that of the tenth latest row, so that a few wrong clocks cannot carry it off.
-_LATEST_ROWS = 10
-_ISO_DATE = r"\d{4}-\d\d-\d\d"
 
 
 def query_tables(
     database: Database, mapping: Mapping, cursor: str | None, directory: Path
 ) -> Iterator[Table]:
     """The query's rows from the cursor on, if any of them is new or changed."""
-    query, values, known = database.query.strip().rstrip(";"), [], None
-    if cursor:
-        since, is_moment, known = json.loads(cursor)
-        values = [datetime.fromisoformat(since) if is_moment else since]
+    address = hashlib.sha256(database.url.encode()).hexdigest()[:16]
+    state = json.loads(cursor or "{}")
+    if not isinstance(state, dict) or state.get("address") != address:
+        state = {}
+    query, start = database.query.strip().rstrip(";"), state.get("since")
+    if start is not None:
+        start = datetime.fromisoformat(start) if state["is_moment"] else start
         query = _sql("new_rows").format(query=query, watermark=identifier(database.watermark))
+    values = [] if start is None else [start]
     frames = query_frames(
         database.url, query, *values, password_env=database.password_env, directory=directory
     )
@@ -47,11 +48,22 @@ def query_tables(
         if database.watermark not in spool.headers:
             cause = f"its query gives no column {database.watermark!r}"
             raise Refusal(cause, "Set watermark in fleet.toml to a column that grows with time")
-        if not spool.row_count or (values and _hash(spool, database, values[0]) == known):
+        if not spool.row_count:
+            if values:  # Even the rows that we saw are gone, so its ids may have begun again.
+                yield from query_tables(database, mapping, None, directory)
             return
-        since = max([_next_since(spool, database), *values])
+        if _hash(spool, database, start) == state.get("hash"):
+            return
+        since, ahead = next_start(spool.frames, database, state.get("ahead", []))
+        since = max((own for own in (since, start) if own is not None), default=None)
         is_moment = isinstance(since, datetime)
-        state = [str(since) if is_moment else since, is_moment, _hash(spool, database, since)]
+        state = {
+            "address": address,
+            "since": str(since) if is_moment else since,
+            "is_moment": is_moment,
+            "hash": _hash(spool, database, since),
+            "ahead": ahead,
+        }
         yield replace(spool.table("SQL query", mapping), cursor=json.dumps(state))
 
 
@@ -77,44 +89,13 @@ def _sql(name: str) -> str:
     return resources.files(__package__).joinpath(f"{name}.sql").read_text("utf-8")
 
 
-def _watermarks(frame: pl.DataFrame, database: Database) -> pl.Series:
-    values = frame[database.watermark]
-    return values.cast(pl.Datetime("us")) if values.dtype == pl.Date else values
-
-
-def _next_since(spool: Spool, database: Database) -> Any:
-    """Where the next reading starts: before the latest rows by as much as rows may be late."""
-    tops = [
-        _watermarks(frame, database).drop_nulls().top_k(_LATEST_ROWS) for frame in spool.frames()
-    ]
-    values = sorted((value for top in tops for value in top), key=_in_order)
-    latest = values[-_LATEST_ROWS:][0] if values else None
-    now, late = datetime.now(UTC), timedelta(seconds=database.late_s)
-    if isinstance(latest, datetime):
-        return min(latest, now if latest.tzinfo else now.replace(tzinfo=None)) - late
-    if isinstance(latest, str) and re.match(_ISO_DATE, latest):
-        # A bare date sorts before every spelling of a time on that day, in any zone.
-        day = date.fromisoformat(min(latest[:10], str(now.date())))
-        return str(day - timedelta(days=late.days + 1))
-    if isinstance(latest, int | float):
-        if unit := count_unit(latest, day_numbers=False):
-            ticks = TICKS_PER_SECOND[unit]
-            return int(min(latest, now.timestamp() * ticks) - database.late_s * ticks)
-        return int(latest) - database.late_ids
-    cause = f"its watermark {database.watermark!r} holds {latest!r}, which does not sort by time"
-    raise Refusal(cause, "Choose a time stamp, an ISO date, a Unix time or a rising id")
-
-
-def _in_order(value: Any) -> tuple[bool, Any]:
-    return isinstance(value, str), value  # SQLite may mix numbers and text in one column.
-
-
 def _hash(spool: Spool, database: Database, since: Any) -> int:
     """A hash of the rows from `since` on, whatever their order."""
     total = 0
     for frame in spool.frames():
-        values = _watermarks(frame, database)
-        is_comparable = isinstance(since, str) == (values.dtype == pl.String)
+        values = watermarks(frame, database)
+        is_text = values.dtype == pl.String
+        is_comparable = since is not None and isinstance(since, str) == is_text
         rows = frame.filter(values >= since) if is_comparable else frame
         total += int(rows.hash_rows().to_numpy().sum())
     return total % 2**64
