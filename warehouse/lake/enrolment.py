@@ -82,12 +82,14 @@ class Enrolment:
             row["rank"], row["previous_rank"] = versions[-1]["rank"], None
             self._replace_from_first_row(row, versions)
             if not arrival.insisted:
-                row["previous_rank"] = row["rank"]
+                row["previous_rank"] = versions[-1]["source_id"]
                 self._stay_forgotten(row, versions, whole=False)
         elif not arrival.incremental:
             self._follow_versions(row, versions)
-        elif versions:  # A table goes on from its last reading, even if that was undone.
-            row["previous_rank"] = versions[-1]["rank"]
+        elif versions:
+            # A table goes on from its last reading. If it was named, from the last that stands.
+            standing = [own for own in versions if own["status"] == ACTIVE or not arrival.insisted]
+            row["previous_rank"] = standing[-1]["source_id"] if standing else None
         return row
 
     def _follow_twin(

@@ -29,7 +29,8 @@ def _columns(**types: Any) -> pl.Schema:
 
 # `source_id` numbers the deliveries. Where two disagree the higher `rank` wins; the same bytes
 # always have the same rank. `previous_rank` is that of the source's version before. A reading of a
-# table or database has a `cursor`, and has no `previous_rank` if the user asked to begin anew.
+# table or database has a `cursor`. Its `previous_rank` is the number of the reading that it goes on
+# from, and null if the user asked to begin anew.
 DELIVERIES = _columns(
     source_id=pl.Int32,
     source=pl.String,

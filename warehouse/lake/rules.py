@@ -79,7 +79,7 @@ class Feed(NamedTuple):
     """A reading of a table or database, which may hold any of its earlier readings' rows again.
 
     Such a row keeps its rank among the readings with the same `ranked_from`, and its withdrawal
-    among those with the same `withdrawn_from`. Each is the number of the first of them.
+    among those with the same `withdrawn_from`. Each names such a group.
     """
 
     ranked_from: int
@@ -96,17 +96,21 @@ def _feeds(catalog: Catalog, source_ids: list[int]) -> dict[int, Feed]:
         pl.col("status") == UNDONE,
     )
     is_anew = pl.col("previous_rank").is_null() & ~is_undone
-    starts = {"ranked": is_anew & (pl.col("rank") == key), "withdrawn": is_anew}
+
+    def first_since(is_start: pl.Expr) -> pl.Expr:
+        return pl.when(is_start).then(key).forward_fill().fill_null(key.min()).over(table)
+
+    # A withdrawn reading whose rows the user has asked for again holds no later one back.
+    resumed = pl.when(~is_undone).then("previous_rank").fill_null(2**31 - 1).cum_min(reverse=True)
+    is_passed_over = (pl.col("status") != ACTIVE) & (resumed.shift(-1).over(table) < key)
     rows = (
         with_status(catalog)
         .filter(pl.col("cursor").is_not_null())
         .select(
             key,
-            *(
-                pl.when(start).then(key).forward_fill().fill_null(key.min()).over(table).alias(name)
-                for name, start in starts.items()
-            ),
-            is_undone,
+            ranked_from=first_since(is_anew & (pl.col("rank") == key)),
+            withdrawn_from=pl.when(is_passed_over).then(-key).otherwise(first_since(is_anew)),
+            is_undone=is_undone,
         )
         .filter(key.is_in(source_ids))
     )

@@ -23,8 +23,7 @@ _DAY = pl.col("timestamp").dt.date().cast(pl.Int32).alias("day")
 
 def take_back(lake: Store, catalog: Catalog) -> Catalog:
     """Commit the version whose Delta table lists the lake's own files again."""
-    assert catalog.commit_number is not None
-    catalog, listed = catalog.whole(), delta_log.listed_files(lake, catalog.commit_number)
+    catalog, listed = catalog.whole(), set(current_files(lake, catalog))
     theirs = sorted(listed.difference(catalog.telemetry_files()))
     rewritten, is_whole = [], True
     for file in _deleted(lake, catalog, listed):
@@ -49,9 +48,7 @@ def current_files(lake: Store, catalog: Catalog) -> list[str]:
 
 def moved_files(lake: Store, catalog: Catalog) -> set[str]:
     """Our files that upkeep has deleted, and whose rows the table still has."""
-    if not catalog.is_rearranged or catalog.commit_number is None:
-        return set()
-    listed = delta_log.listed_files(lake, catalog.commit_number)
+    listed = set(current_files(lake, catalog))
     theirs = sorted(listed.difference(catalog.telemetry_files()))
     deleted = _deleted(lake, catalog, listed)
     return {file for file in deleted if _rows_of(lake, catalog, file, theirs) is not None}
