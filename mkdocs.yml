@@ -22,12 +22,11 @@ plugins:
 nav:
   - index.md
   - tutorial.md
-  - Data in: [ingest.md, formats.md, sources.md, mappings.md, settings.md]
+  - Data in: [ingest.md, formats.md, settings.md]
   - Results: [reading-results.md, tables.md, cookbook.md, energy.md, packs.md, alerts.md, forecasts.md, report.md]
   - Estimation:
       - accuracy.md
       - health.md
-      - smoother.md
       - methods.md
       - The papers:
           - papers/side-by-side.md
@@ -36,4 +35,4 @@ nav:
           - papers/kim.md
           - papers/chen.md
   - Running it: [operations.md, lake.md, performance.md]
-  - Python: [python-api.md, reference.md, architecture.md]
+  - Python: [python-api.md, architecture.md]

@@ -57,6 +57,7 @@ class Run:
     """A run in progress. Its steps stage what they make and count it in `summary`.
 
     `health` turns evidence into `soh`, within the transaction that publishes the evidence.
+    `fingerprints` has what each chosen cell's progress reads once its history is up to date.
     """
 
     def __init__(
@@ -68,6 +69,7 @@ class Run:
         health: Conclusion | None = None,
     ) -> None:
         self.project, self.runner, self._health = project, runner, health
+        self.fingerprints: dict[str, str] = {}
         self._stage: str | None = None
         self._stage_since_s = 0.0
         self.started_at, self._started_s = datetime.now(UTC), time.monotonic()

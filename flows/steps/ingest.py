@@ -32,7 +32,7 @@ FILE_COST = 300_000
 LEAST_BATCH, MOST_BATCH = 15e6, 500e6
 # Less than this is read sooner than worker processes start.
 PROCESSES_FROM = 150e6
-SHOWN_FILES, SHOWN_NOTES = 3, 5
+SHOWN_FILES, SHOWN_NOTES, SHOWN_SOURCE_NOTES = 3, 5, 20
 
 
 @dataclass
@@ -229,7 +229,11 @@ def _notes_on_sources(done: _Ingested) -> list[str]:
     ]
     for note, name in done.notes + of_readers:
         noted[note].append(name)
-    notes = [f"{_some(names)}: {note}" for note, names in noted.items()][:SHOWN_NOTES]
+    notes = [f"{_some(names)}: {note}" for note, names in noted.items()]
+    if (more := len(notes) - SHOWN_SOURCE_NOTES) > 0:
+        notes[SHOWN_SOURCE_NOTES:] = [
+            f"And {counted(more, 'more note')}; `fleetgauge inspect FILE` shows each file's."
+        ]
     if done.outcome.skipped:
         notes.insert(0, f"Skipped, as not telemetry: {_some(done.outcome.skipped)}.")
     if done.choice.withdrawn:

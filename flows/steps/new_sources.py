@@ -198,4 +198,5 @@ def _compared(
 
 
 def _looks_the_same(source: Source, delivery: Row) -> bool:
-    return (delivery["size"], delivery["modified"]) == (source.size, source.tag or source.modified)
+    stamp = source.tag or source.modified
+    return bool(stamp) and (delivery["size"], delivery["modified"]) == (source.size, stamp)

@@ -87,6 +87,7 @@ def refresh(run: Run, request: Refresh) -> None:
         else cell
         for cell in cells
     ]
+    run.fingerprints = {cell_id: cell.fingerprint for cell in cells for cell_id in cell.cell_ids}
     with run.stage("estimate"):
         with run.books() as connection:
             progress = bookkeeping.progress_of(connection, request.method)

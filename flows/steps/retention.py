@@ -59,30 +59,17 @@ def expire(run: Run, connection: Connection, project: Project, run_id: str) -> l
     keep_days, method = project.settings.keep_raw_days, project.settings.alerts.method
     if keep_days is None or run.summary.method != method:
         return []
-    change = partial(_expire, keep_days, _up_to_date(run, progress_of(connection, method)))
+    # A cell that waits for its turn, has failed or was not chosen still needs its raw rows.
+    columns = dict.fromkeys(("cell_id", "fingerprint"), pl.String)
+    wanted = pl.DataFrame(list(run.fingerprints.items()), columns, orient="row")
+    up_to_date = progress_of(connection, method).join(wanted, on=wanted.columns, how="semi")
+    change = partial(_expire, keep_days, up_to_date)
     _, row_count = change_lake(run, change, whole=False)
     if not row_count:
         return []
     with transaction(connection):
         mirror_lake(connection, project)
     return [f"Dropped {counted(row_count, 'raw row')} older than {counted(keep_days, 'day')}."]
-
-
-def _up_to_date(run: Run, progress: pl.DataFrame) -> pl.DataFrame:
-    """The progress of the cells whose whole history is known to be of today's model and release.
-
-    A cell that waits for its turn, has failed or was not chosen still needs its raw rows.
-    """
-    from fleetgauge.flows.steps.refresh import WAITING  # noqa: PLC0415 (loads estimation)
-
-    summary, fingerprint = run.summary, pl.col("fingerprint")
-    # While any cell waits, each refresh takes up one at least.
-    may_wait = run.project.settings.redo_days_per_run is not None and summary.cells_estimated
-    covered = summary.cells_estimated + summary.cells_unchanged
-    if covered >= len(progress) and not (may_wait or summary.cells_failed):
-        return progress.remove(fingerprint.str.starts_with(WAITING))
-    current = progress.filter(~fingerprint.str.starts_with(WAITING), run_id=run.id)
-    return progress.join(current, on="fingerprint", how="semi")
 
 
 def _expire(keep_days: int, progress: pl.DataFrame, opened: Opened) -> tuple[Catalog | None, int]:

@@ -94,3 +94,23 @@ def test_two_real_vehicles_get_their_own_types_and_their_capacities(data_dir, tm
         query = "SELECT capacity_ah, capacity_std_ah FROM soh_latest WHERE cell_id = ?"
         capacity_ah, std_ah = flows.sql(query, tmp_path, [cell]).row(0)
         assert abs(capacity_ah - expected[2]) < 2 * std_ah
+
+
+def test_a_log_with_holes_is_rated_by_its_whole_stretches(tmp_path):
+    log = day().with_columns(bms_soc=(0.95 + AMPS.cum_sum() / 348).round(2))
+    # Through each hole in the drive the current goes on, and the row after it reads zero.
+    row, is_driven = pl.int_range(pl.len()) % 80, AMPS < -0.05
+    log = log.with_columns(AMPS * ~(is_driven & (row == 30))).filter(row >= 30)
+    save(tmp_path / "a.csv", log)
+    guess = init(tmp_path / "a.csv", tmp_path)[0].cell_types["guessed"]
+    assert guess.rated_capacity_ah == pytest.approx(2.9, rel=0.08)
+
+
+@pytest.mark.slow
+def test_two_real_cars_with_every_cells_voltage_get_their_own_types(data_dir, tmp_path):
+    settings, printed = init(data_dir / "field-cells", tmp_path)
+    assert "car2: nmc, 88 in series" in printed
+    assert "car4: nmc, 87 in series" in printed
+    assert len(settings.cell_types) == 2
+    car4 = settings.cell_types[settings.type_of("car4-cell_01_v")]
+    assert car4.rated_capacity_ah == pytest.approx(133, rel=0.06)  # What its BMS implies.

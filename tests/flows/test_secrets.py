@@ -1,7 +1,9 @@
 """What must not be left in a project: an erased cell's files, and the secrets of a URL."""
 
 import json
-from http.server import BaseHTTPRequestHandler, HTTPServer
+from datetime import timedelta
+from functools import partial
+from http.server import BaseHTTPRequestHandler, HTTPServer, SimpleHTTPRequestHandler
 
 import polars as pl
 import pytest
@@ -63,6 +65,22 @@ def test_no_secret_of_a_source_is_printed_or_stored(empty, monkeypatch):
     assert host in str(summary)
     assert "hunter2" not in str(summary) + str(api.sql("FROM failures", empty).rows())
     assert not any(b"hunter2" in own.read_bytes() for own in empty.rglob("*") if own.is_file())
+
+
+def test_a_file_is_read_over_http_and_its_token_is_not_kept(empty, tmp_path_factory, monkeypatch):
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    served, rows = tmp_path_factory.mktemp("served"), fleet_day(0, [0], 600)
+    text, day = rows.write_csv(), rows["timestamp"][0].date()
+    (served / "a.csv").write_text(text)
+    handler = partial(SimpleHTTPRequestHandler, directory=served)
+    with serving(HTTPServer(("127.0.0.1", 0), handler)) as server:
+        url = f"http://127.0.0.1:{server.server_port}/a.csv?key=hunter2"
+        first, again = ingest(empty, url), ingest(empty, url)
+        # The next day's file has the same size.
+        (served / "a.csv").write_text(text.replace(str(day), str(day + timedelta(1))))
+        later = ingest(empty, url)
+    assert [own.rows_ingested for own in (first, again, later)] == [len(rows), 0, len(rows)]
+    assert "hunter2" not in str(api.sql("FROM deliveries", empty).rows())
 
 
 def test_a_file_past_the_size_limit_is_refused_unread(empty, monkeypatch):

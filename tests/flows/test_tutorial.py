@@ -20,6 +20,7 @@ def test_the_tutorial_leads_from_two_exports_to_a_decision(data_dir, tmp_path, m
     for kind, text in re.findall(r"```(\w+)\n(.*?)```", PAGE.read_text("utf-8"), re.S):
         if kind == "toml":
             kept = re.sub(r"(?ms)^\[cell_types.*?(?=^\[|\Z)", "", Path("fleet.toml").read_text())
+            kept = re.sub(r"year = \d+", "year = 2020", kept)
             Path("fleet.toml").write_text(f'cell_info = "cells.csv"\n{kept}\n{text}')
         elif kind == "csv":
             Path("cells.csv").write_text(text)

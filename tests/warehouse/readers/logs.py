@@ -11,7 +11,8 @@ import polars as pl
 from fleetgauge.schemas.settings import Settings
 from fleetgauge.schemas.telemetry import DTYPES
 from fleetgauge.warehouse.lake.rows import Rows
-from fleetgauge.warehouse.readers import find_faults, find_sources, read_source
+from fleetgauge.warehouse.readers import SourceError, find_faults, find_sources, read_source
+from fleetgauge.warehouse.readers.settings_text import with_keys
 
 START = datetime(2024, 5, 14, 23, 50, tzinfo=UTC)
 
@@ -96,11 +97,27 @@ class Reading:
 
 
 def read(path, mapping="", types=None, cell="c", **options):
-    """Read one source, with `mapping` as the body of a mapping for it."""
-    text = (cell_type() if types is None else types) + f"[mappings.m]\n{mapping}"
-    settings = Settings.model_validate(tomllib.loads(text))
+    """Read one source, with `mapping` as the body of a mapping for it.
+
+    If it is refused with keys to set, this also asserts that setting them gets further.
+    """
+    text = (cell_type() if types is None else types) + f"[mappings.m]\n{mapping}\n"
     (source,) = find_sources([path])
-    chunks = list(read_source(source, settings, cell, **options))
+
+    def chunks_by(text):
+        settings = Settings.model_validate(tomllib.loads(text))
+        return list(read_source(source, settings, cell, **options))
+
+    try:
+        chunks = chunks_by(text)
+    except SourceError as refused:
+        keys = getattr(refused.__cause__, "keys", ())
+        if keys and not any('"...' in key or '..."' in key for key in keys):
+            try:
+                chunks_by(with_keys(text, [source.path], "*", keys, ""))
+            except SourceError as again:
+                assert again.cause != refused.cause, f"{keys} lead to the same refusal"
+        raise
     counts = Counter()
     for count in (count for chunk in chunks for count in chunk.counts):
         counts[count.rule, count.action] += count.row_count

@@ -12,6 +12,7 @@ from tests.warehouse.readers.logs import START, as_csv, as_long, cell_type, day,
 AMPS, VOLTS, TIME = pl.col("current_a"), pl.col("voltage_v"), pl.col("timestamp")
 LOG, ROW = drive(600), pl.int_range(pl.len())
 SECONDS = (TIME - START).dt.total_seconds()
+WEEK = pl.concat(day(number) for number in range(7))
 UNDATED = LOG.drop("timestamp")
 
 
@@ -26,6 +27,11 @@ REFUSED = {
     "other sign": (LOG.with_columns(-AMPS), LOG, {}),
     "millivolts": (LOG.with_columns(VOLTS * 1000), LOG, {}),
     "milliamperes": (LOG.with_columns(AMPS * 1000), LOG, {}),
+    "milliamperes at first": (
+        WEEK.with_columns(AMPS * pl.when(TIME.dt.day() < 17).then(1000).otherwise(1)),
+        WEEK,
+        {},
+    ),
     "kelvin": (LOG.with_columns(pl.col("temperature_c") + 273.15), LOG, {}),
     "unsigned register": (day().with_columns((AMPS % 65.536).round(3)), day(), {}),
     "odd names": (LOG.rename({"current_a": "hv_curr", "voltage_v": "hv_volt"}), LOG, {}),

@@ -142,7 +142,7 @@ def test_only_a_files_own_mapping_changes_its_reading_key(tmp_path):
     assert key("b.csv") == key("n/a.csv") == reading_key(source, Settings()) != key("in/*.csv")
 
 
-@pytest.mark.parametrize("page", ["ingest.md", "mappings.md", "sources.md", "settings.md"])
+@pytest.mark.parametrize("page", ["ingest.md", "settings.md"])
 def test_the_docs_examples_are_valid_settings(page):
     text = (Path(__file__).parents[3] / "docs" / page).read_text("utf-8")
     examples = re.findall(r"```toml\n(.*?)```", text, re.DOTALL)

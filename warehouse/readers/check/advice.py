@@ -1,9 +1,12 @@
 """Refusals of a current that is wrong for some cells or for a time, with the mapping to mend it."""
 
 import glob
+from collections.abc import Callable
+from typing import Any
 
 import polars as pl
 
+from fleetgauge.schemas.mapping import Mapping
 from fleetgauge.schemas.telemetry import TIMESTAMP
 from fleetgauge.warehouse.readers.check.logs import moment
 from fleetgauge.warehouse.readers.check.stretches import Stretch
@@ -41,24 +44,34 @@ def reversed_sign(stretches: list[Stretch], plan: Plan, others_are_right: bool) 
     cause += f", as in {len(alike) - 1:,} more cells" if len(alike) > 1 else ""
     is_scoped = others_are_right or len(alike) < len(stretches) or not is_throughout
     keys = _scope(first, [own.cell for own in alike[:_LISTED_CELLS]]) if is_scoped else []
-    where = pl.Series([first.cell]), pl.Series([int(_inside(first) * 1e6)]).cast(TIMESTAMP)
-    signs = scopes(plan.corrections, lambda own: own.positive_current, *where)
-    stated = next((sign for sign, rows in signs if rows[0]), None)
-    if stated:
+    if stated := _stated(plan, first, lambda own: own.positive_current):
         return Refusal(cause, f"Correct the mapping that sets positive_current = {stated!r} there")
     other = "charge" if plan.positive_current == "discharge" else "discharge"
     fix = "Set {keys}" if is_throughout else "Check when it changed, and set {keys}"
     return Proposal(cause, fix, *keys, f'positive_current = "{other}"')
 
 
-def rescaled(stretch: Stretch, evidence: str) -> Refusal:
-    """The refusal of a stretch whose current is in another unit."""
+def rescaled(stretch: Stretch, evidence: str, plan: Plan | None = None) -> Refusal:
+    """The refusal of a stretch whose current is in another unit than the rows before it."""
+    is_milli, wrong = False, stretch
+    if plan is not None:
+        unit = _stated(plan, stretch, lambda own: own.units.current) or plan.units["current"]
+        is_milli = unit == "mA"
+    # Read as amperes, it is the larger values that are wrong. Read as mA, it is the smaller.
+    if stretch.begins and (stretch.factor > 1) == is_milli:
+        wrong = Stretch(stretch.cell, None, stretch.begins)
     return Refusal(
         f"{_when(stretch)}the current of cell {stretch.cell!r} {evidence}, so its unit differs",
         "Check which rows are wrong, and set for example {keys}",
-        *_scope(stretch, [stretch.cell]),
-        f"units.current = {quoted('mA' if stretch.factor > 1 else 'A')}",
+        *_scope(wrong, [stretch.cell]),
+        f"units.current = {quoted('A' if is_milli else 'mA')}",
     )
+
+
+def _stated(plan: Plan, stretch: Stretch, setting: Callable[[Mapping], Any]) -> Any:
+    """What a correction sets for this stretch, if one does."""
+    where = pl.Series([stretch.cell]), pl.Series([int(_inside(stretch) * 1e6)]).cast(TIMESTAMP)
+    return next((own for own, rows in scopes(plan.corrections, setting, *where) if rows[0]), None)
 
 
 def _when(stretch: Stretch) -> str:

@@ -97,7 +97,7 @@ class Checker:
         for stretch in self._ledger.rescaled_stretches() if self.wants("current") else ():
             size = f"{max(stretch.factor, 1 / stretch.factor):,.0f} times"
             size += " larger" if stretch.factor > 1 else " smaller"
-            raise advice.rescaled(stretch, f"is {size} for the same step of voltage")
+            raise advice.rescaled(stretch, f"is {size} for the same step of voltage", self.plan)
 
     def wants(self, check: str) -> bool:
         """Whether the mapping leaves a check on."""

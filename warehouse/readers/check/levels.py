@@ -99,7 +99,9 @@ def check_high_currents(
         rows = np.flatnonzero(is_high[:-2] & is_high[1:-1] & is_high[2:])
         # A spike is short, and a code for "no reading" is always the same.
         if len(rows) >= 4 * FEWEST_ROWS and len(np.unique(log.current_a[rows])) > 2:
-            begins = (log.time_s[0], log.time_s[rows[0]]) if rows[0] else None
+            # Rows at rest before the first load do not show that they are in amperes.
+            was_loaded = rows[0] and np.ptp(log.voltage_v[: rows[0]]) > 0.01 * log.voltage_v[0]
+            begins = (log.time_s[0], log.time_s[rows[0]]) if was_loaded else None
             size_a = np.median(np.abs(log.current_a[rows]))
             evidence = f"is often {size_a:.4g} A, for {cell_type.rated_capacity_ah:g} Ah"
             raise rescaled(Stretch(log.cell, begins, None, factor=1000), evidence)

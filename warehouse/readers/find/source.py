@@ -20,7 +20,7 @@ from fleetgauge.warehouse.readers import limits
 from fleetgauge.warehouse.readers.records import Refusal, SourceError
 
 # Raise this when a release reads the same file into other rows, so that files are read again.
-READER_VERSION = 1
+READER_VERSION = 2
 
 Kind = Literal["file", "delta", "iceberg", "sql"]
 _ARCHIVES = (".zip", ".gz")

@@ -114,6 +114,9 @@ def _find_url(url: str) -> list[Source]:
 
 def _find_remote(url: str, scheme: str) -> Iterator[Source]:
     filesystem, root = url_to_fs(url)
+    if scheme in ("http", "https"):  # One file, which only its bytes show to have changed.
+        yield Source(url, size=filesystem.info(root)["size"] or 0)
+        return
     filesystem.invalidate_cache()
     # A key may itself hold the characters of a glob.
     is_glob = glob.has_magic(root) and not filesystem.exists(root)

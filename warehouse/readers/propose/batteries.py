@@ -34,6 +34,9 @@ _OCV_V = {"nmc": (3.0, 3.45, 3.7, 4.08, 4.2), "lfp": (2.7, 3.2, 3.29, 3.35, 3.5)
 # LFP's voltage stays within this share of itself over the middle of the charge that it moves.
 _FLAT_SHARE = 0.045
 _GAP_S, _WINDOW_S = 1200.0, 2 * 86_400.0
+# Rows are missing where a step is this many usual ones, and at least this long.
+_MISSING_STEPS, _SHORTEST_GAP_S = 4, 120.0
+_LEAST_LOGGED_SWING = 0.05  # A BMS may log whole per cent.
 
 
 @dataclass(frozen=True)
@@ -221,17 +224,30 @@ def _resistance(log: Log, step_s: Floats) -> float:
 def _capacity_ah(
     time_s: Floats, moved_ah: Floats, soc: Floats, least: float, is_logged: bool
 ) -> float:
-    """The charge of swings over their change of SOC. Short windows bound any drift.
+    """The charge of swings over their change of SOC.
 
-    A logged SOC serves for every wide swing. One from a typical curve serves only for the deepest.
+    A logged SOC serves for every swing in which no rows are missing, and most for the deep ones.
+    One from a typical curve serves only for the deepest.
     """
-    breaks = np.flatnonzero((np.diff(time_s) >= _GAP_S) | (np.diff(time_s // _WINDOW_S) != 0)) + 1
-    swings = []
+    if is_logged and len(time_s) > 1:
+        gap_s = min(_MISSING_STEPS * float(np.quantile(np.diff(time_s), 0.9)), _GAP_S)
+        swings = _swings(time_s, moved_ah, soc, max(gap_s, _SHORTEST_GAP_S))
+        ah, change = np.array(swings).T
+        if (is_told := (change >= _LEAST_LOGGED_SWING) & (ah > 0)).any():
+            ratios, weights = ah[is_told] / change[is_told], ah[is_told] * change[is_told]
+            return float(np.quantile(ratios, 0.5, weights=weights, method="inverted_cdf"))
+    deepest = sorted(_swings(time_s, moved_ah, soc, _GAP_S))[-5:]
+    deep = [ah / max(change, least) for ah, change in deepest if ah >= 0.7 * deepest[-1][0]]
+    return float(np.median(deep))
+
+
+def _swings(
+    time_s: Floats, moved_ah: Floats, soc: Floats, gap_s: float
+) -> list[tuple[float, float]]:
+    """The charge and the change of SOC of each stretch with no gap. Short ones bound any drift."""
+    breaks = np.flatnonzero((np.diff(time_s) >= gap_s) | (np.diff(time_s // _WINDOW_S) != 0)) + 1
+    swings: list[tuple[float, float]] = []
     for moved, own in zip(np.split(moved_ah, breaks), np.split(soc, breaks), strict=True):
         held_ah = np.cumsum(moved)
         swings.append((np.ptp(held_ah), own[held_ah.argmax()] - own[held_ah.argmin()]))
-    if is_logged and (wide := [ah / change for ah, change in swings if change >= least]):
-        return float(np.median(wide))
-    deepest = sorted(swings)[-5:]
-    deep = [ah / max(change, least) for ah, change in deepest if ah >= 0.7 * deepest[-1][0]]
-    return float(np.median(deep))
+    return swings

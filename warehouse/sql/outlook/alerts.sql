@@ -14,7 +14,8 @@ fading AS (
         30.44 * recent_pace AS recent_fade,
         -- Over so short a span, half of the variance is common to both ends.
         30.44 * least_std / recent_days AS recent_std,
-        30.44 * earlier_pace AS earlier_fade,
+        -- A few first days show the estimate settling, and no pace to compare with.
+        if(earlier_days >= $min_history_days / 4, 30.44 * earlier_pace, NULL) AS earlier_fade,
         median(fade) OVER peers AS peer_fade,
         count(*) OVER peers AS peer_count
     FROM trend JOIN health USING (cell_id)

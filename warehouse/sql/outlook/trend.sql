@@ -22,6 +22,7 @@ SELECT
     fall(soh, day, recent_weight) AS recent_pace,
     max(day) - min(day) FILTER (recent_weight > 0) AS recent_days,
     fall(soh, day, measured_days - recent_weight) AS earlier_pace,
+    max(day) FILTER (recent_weight = 0) - min(day) AS earlier_days,
     weighted_avg(resistance_ohm, measured_days * (day < first + 7)::INTEGER)
         AS first_resistance_ohm,
     avg(resistance_ohm) FILTER (day > newest - 3) AS resistance_ohm,
