@@ -82,7 +82,7 @@ def test_a_mistake_gets_its_status_and_a_fix(project, arguments, status, words):
         ("rated_capacity_ah = 5.0", "", "cell_types.nmc.rated_capacity_ah: is required"),
         ("[cell_types", "[methods.smother]\n[cell_types", "names no method"),
         ("[cell_types", "[methods.smoother]\ngain = 1\n[cell_types", "has no setting 'gain'"),
-        ("chemistry", 'ocv_table = "none.csv"\nchemistry', "none.csv cannot be read"),
+        ("chemistry", 'ocv_table = "none.csv"\nchemistry', "none.csv: it cannot be read"),
     ],
 )
 def test_bad_settings_are_refused_before_any_work(project, old, new, words):
