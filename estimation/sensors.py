@@ -55,27 +55,25 @@ class Checked(NamedTuple):
 
 def check_day(day: Telemetry, spec: CellSpec) -> Checked:
     """A wrong setting spoils the whole day. A logger that hangs spoils only those hours."""
-    c_rate, volts = day.current_a / spec.rated_capacity_ah, day.voltage_v
-    outside = np.abs(volts - volts.clip(spec.min_voltage_v, spec.max_voltage_v)) > BEYOND_LIMITS_V
-    steps = np.flatnonzero(np.abs(np.diff(c_rate)) > STEP_C_RATE)
-    steps = steps[day.time_s[steps + 1] - day.time_s[steps] <= ALWAYS_COUNTED_S]
-    rising = c_rate[steps + 1] > c_rate[steps]
-    against = (volts[steps + 1] - volts[steps]) * np.where(rising, 1, -1) < 0
+    channels = tuple(
+        map(read_only, (day.time_s, day.current_a / spec.rated_capacity_ah, day.voltage_v))
+    )
+    limits_v = float(spec.min_voltage_v), float(spec.max_voltage_v)
+    outside, too_high, steps, against_rise, against_fall = _tally(*channels, *limits_v)
     # A steep curve can outrun steps of one direction, but not those of both.
-    reversed_steps = min(np.sum(against & rising), np.sum(against & ~rising))
-    channels = read_only(day.time_s), read_only(c_rate), read_only(volts)
+    is_reversed = min(against_rise, against_fall) >= LEAST_STEPS
     stalled = STALLED_ON_PLATEAU if spec.chemistry == "lfp" else STALLED_CHARGE
     unsound = {
-        "voltage": outside.mean() > 0.5,
-        "unit": np.mean(np.abs(c_rate) > IMPOSSIBLE_C_RATE) > 0.05,
-        "sign": reversed_steps >= LEAST_STEPS and against.mean() > 0.9,
+        "voltage": outside / len(day) > 0.5,
+        "unit": too_high / len(day) > 0.05,
+        "sign": is_reversed and (against_rise + against_fall) / steps > 0.9,
         "frozen": _current_hangs(*channels, stalled),
         "voltage_frozen": _voltage_hangs(*channels),
     }
     sound, checked = np.ones(len(day), bool), without_false_temperatures(day)
-    for rows in unsound.values():
-        sound &= np.logical_not(rows)
     found = [name for name, rows in unsound.items() if np.any(rows)]
+    for name in found:
+        sound &= np.logical_not(unsound[name])
     found += ["temperature" if checked is not day else ""]
     return Checked(checked, sound, FAULTS.index(found[0]))
 
@@ -108,13 +106,49 @@ def voltage_leap(day: Telemetry, spec: CellSpec, rested_v: float) -> tuple[float
 
     That is the voltage at which the log rested just before this day, or NaN.
     """
-    volts = np.r_[[rested_v] * 3, day.voltage_v]
-    resting = np.r_[[True] * 3, np.abs(day.current_a) < LEAST_C_RATE * spec.rated_capacity_ah]
-    resting[4:] &= np.diff(day.time_s) <= ALWAYS_COUNTED_S
-    steps_v = np.where(resting[1:] & resting[:-1], np.abs(np.diff(volts)), np.nan)
-    quiet = (steps_v[1:] < QUIET_V) & (steps_v[:-1] < QUIET_V)
-    rows = np.flatnonzero((steps_v[2:-2] > LEAP_V) & quiet[:-3] & quiet[3:]) + 2
-    return float(np.log(volts[rows + 1] / volts[rows]).sum()), volts[-1] if quiet[-1] else np.nan
+    channels = map(read_only, (day.time_s, day.current_a, day.voltage_v))
+    return _leaps(*channels, LEAST_C_RATE * spec.rated_capacity_ah, float(rested_v))
+
+
+@kernel
+def _leaps(
+    time_s: Floats, current_a: Floats, volts: Floats, rest_a: float, rested_v: float
+) -> tuple[float, float]:
+    """A leap counts if two quiet steps at rest come before it and two after it."""
+    total = pending = 0.0
+    last_v, was_resting = rested_v, True
+    quiet = 2 if np.isfinite(rested_v) else 0
+    for row in range(len(volts)):
+        follows = row == 0 or time_s[row] - time_s[row - 1] <= ALWAYS_COUNTED_S
+        is_resting = follows and abs(current_a[row]) < rest_a
+        step_v = abs(volts[row] - last_v) if is_resting and was_resting else np.nan
+        if step_v < QUIET_V:
+            quiet += 1
+            total += pending if quiet == 2 else 0.0
+        else:
+            pending = np.log(volts[row] / last_v) if quiet >= 2 and step_v > LEAP_V else 0.0
+            quiet = 0
+        last_v, was_resting = volts[row], is_resting
+    return total, last_v if quiet >= 2 else np.nan
+
+
+@kernel
+def _tally(
+    time_s: Floats, c_rate: Floats, volts: Floats, min_v: float, max_v: float
+) -> tuple[int, int, int, int, int]:
+    """The rows beyond the limits of voltage and of current, the steps of current, and the rises
+    and the falls among those that the voltage goes against."""
+    outside = too_high = steps = against_rise = against_fall = 0
+    for row in range(len(volts)):
+        outside += max(min_v - volts[row], volts[row] - max_v) > BEYOND_LIMITS_V
+        too_high += abs(c_rate[row]) > IMPOSSIBLE_C_RATE
+    for row in range(1, len(volts)):
+        step, step_v = c_rate[row] - c_rate[row - 1], volts[row] - volts[row - 1]
+        counts = (abs(step) > STEP_C_RATE) & (time_s[row] - time_s[row - 1] <= ALWAYS_COUNTED_S)
+        steps += counts
+        against_rise += counts & (step > 0) & (step_v < 0)
+        against_fall += counts & (step < 0) & (step_v > 0)
+    return outside, too_high, steps, against_rise, against_fall
 
 
 @kernel

@@ -6,6 +6,7 @@ import pytest
 
 # As the command does. More threads only slow the tiny matrices, and change the last bit of sums.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ.setdefault("POLARS_MAX_THREADS", "1")
 os.environ["PYBAMM_DISABLE_TELEMETRY"] = "true"
 
 

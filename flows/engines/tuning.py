@@ -29,8 +29,10 @@ _MALLOPT = {"MALLOC_TRIM_THRESHOLD_": -1, "MALLOC_MMAP_THRESHOLD_": -3, "MALLOC_
 
 def tune_this_process() -> None:
     """Call this before NumPy or polars is imported or a thread is started."""
-    # The matrices are tiny, and the cores are already shared out among batches of cells.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # The cores are shared out among batches, and this process takes batches too. The idle threads
+    # of polars would spin on the other workers' cores, which makes a night a third longer.
+    for name in ("OPENBLAS_NUM_THREADS", "POLARS_MAX_THREADS"):
+        os.environ.setdefault(name, "1")
     for name in ("ARROW_DEFAULT_MEMORY_POOL", "_RJEM_MALLOC_CONF"):
         os.environ.setdefault(name, KEEP_MEMORY[name])
     gc.set_threshold(_RARE_COLLECTION)

@@ -12,6 +12,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from fleetgauge.schemas.telemetry import ELECTRICAL, EXTRAS
+from fleetgauge.warehouse.readers.convert.draft import coded, in_order_of
 
 Array = NDArray[Any]
 
@@ -37,14 +38,14 @@ class Rows:
     ) -> Rows:
         """The rows of a frame with the columns of telemetry."""
         if only_cell is None:
-            cell_ids, cell = _coded(frame["cell_id"])
+            cell_ids, cell = coded(frame["cell_id"])
         else:
             cell_ids, cell = [only_cell], np.zeros(len(frame), np.int32)
         columns = {
             "cell": cell,
             "timestamp": frame["timestamp"].to_physical().to_numpy(),
             **{name: _floats(frame[name]) for name in READINGS if name in frame},
-            "source_id": np.full(len(frame), source_id, np.int32),
+            "source_id": np.broadcast_to(np.asarray(source_id, np.int32), len(frame)),
         }
         return cls(cell_ids, columns)
 
@@ -86,7 +87,7 @@ class Rows:
     def take(self, rows: slice | Array) -> Rows:
         if isinstance(rows, slice) and rows == slice(0, len(self)):
             return self
-        return Rows(self.cell_ids, {name: values[rows] for name, values in self.columns.items()})
+        return Rows(self.cell_ids, {name: _take(own, rows) for name, own in self.columns.items()})
 
     def cell_id(self, rows: slice | Array = slice(None)) -> pl.Series:
         places = pl.Series(self["cell"][rows].view(np.uint32))
@@ -101,9 +102,7 @@ class Rows:
         cell = self["cell"]
         if (cell[1:] >= cell[:-1]).all():
             return self
-        # NumPy sorts 16-bit keys by radix, in linear time.
-        keys = cell.astype(np.uint16) if len(self.cell_ids) <= 2**16 else cell
-        return self.take(np.argsort(keys, kind="stable"))
+        return self.take(in_order_of(cell, len(self.cell_ids)))
 
     def by_time(self) -> Rows:
         """Rows that are `by_cell`, with each cell's in rising time; the same object if they are."""
@@ -149,13 +148,11 @@ class Rows:
         )
 
 
-def _coded(cell_id: pl.Series) -> tuple[list[str], Array]:
-    """The sorted ids, and each row's place among them."""
-    runs = cell_id.rle().struct.unnest()
-    coded = runs["value"].to_arrow(compat_level=pl.CompatLevel.newest()).dictionary_encode()
-    found = coded.dictionary.to_pylist()
-    places = np.argsort(sorted(range(len(found)), key=found.__getitem__)).astype(np.int32)
-    return sorted(found), np.repeat(places[coded.indices.to_numpy()], runs["len"].to_numpy())
+def _take(values: Array, rows: slice | Array) -> Array:
+    if isinstance(rows, slice) or rows.dtype == bool:
+        return values[rows]
+    is_constant = len(values) and not values.strides[0]
+    return np.broadcast_to(values[0], len(rows)) if is_constant else values.take(rows)
 
 
 def _floats(values: pl.Series) -> Array:

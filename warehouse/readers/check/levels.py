@@ -135,7 +135,8 @@ def check_overflow(draft: Draft, plan: Plan) -> None:
     logged = draft.rows["current_a"].to_numpy()[:: draft.rows.height // _TELLING_ROWS + 1] / factor
     if not ((logged := logged[np.isfinite(logged)]) < 0).any() or not (logged > 0).any():
         return
-    highest = np.quantile(np.abs(logged), 0.998, method="lower")  # A spike may lie beyond it.
+    rank = int(0.998 * (len(logged) - 1))  # A spike may lie beyond it.
+    highest = np.partition(np.abs(logged), rank)[rank]
     limit = next((own / 2 for own in _MODULI if highest <= own / 2 * (1 + 1e-6)), None)
     if limit is None or highest < limit / 2:
         return

@@ -34,6 +34,11 @@ class Log:
     voltage_v: Floats
     is_unsteady: NDArray[np.bool_]
 
+    @cached_property
+    def steady_runs(self) -> list[slice]:
+        """The longest runs of rows with no gap in which a current flows and barely changes."""
+        return longest_runs(self.time_s, self.is_unsteady)
+
 
 @dataclass(frozen=True)
 class Logs:
@@ -99,15 +104,11 @@ def moment(time_s: float) -> str:
     return datetime.fromtimestamp(int(time_s), UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
 
 
-def steady_runs(log: Log) -> list[slice]:
-    """The longest runs of rows with no gap in which a current flows and barely changes."""
-    return longest_runs(log.time_s, log.is_unsteady)
-
-
 def longest_runs(time_s: Floats, is_break: NDArray[np.bool_]) -> list[slice]:
     """The few longest runs of rows between breaks and gaps."""
     step_s = np.diff(time_s)
-    is_break = is_break | (step_s > 10 * median(step_s))
+    if step_s.max(initial=0) > 10 * step_s.min(initial=np.inf):
+        is_break = is_break | (step_s > 10 * median(step_s))
     edges = np.concatenate([[0], np.flatnonzero(is_break) + 1, [len(time_s)]])
     lengths = np.diff(edges)
     long = np.flatnonzero(lengths >= 2 * FEWEST_ROWS)

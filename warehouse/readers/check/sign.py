@@ -12,7 +12,6 @@ from fleetgauge.warehouse.readers.check.logs import (
     Floats,
     Log,
     median,
-    steady_runs,
 )
 from fleetgauge.warehouse.readers.check.stretches import DRIFT_SHARE
 
@@ -57,8 +56,8 @@ def _step_responses(log: Log) -> Floats:
     # At a voltage limit a load is cut back or ends, but the voltage ran on until it did.
     before_a = log.current_a[rows]
     is_cut_back = before_a * step_a[rows] < 0
-    rise_v = np.diff(log.voltage_v)
-    runs_on = (rise_v[rows] * before_a > 0) & (rise_v[np.maximum(rows - 1, 0)] * before_a > 0)
+    rises_v = (log.voltage_v[at + 1] - log.voltage_v[at] for at in (rows, np.maximum(rows - 1, 0)))
+    runs_on = np.logical_and(*(rise_v * before_a > 0 for rise_v in rises_v))
     rows = rows[~(is_cut_back & runs_on)]
     # Some loggers sample the voltage a row early or late, which it takes many steps to tell.
     responses = []
@@ -93,7 +92,7 @@ def _is_divided(log: Log, responses: Floats) -> bool:
 def _trends(log: Log) -> set[int]:
     """For the steady loads that move the voltage far: 1 if with the current, -1 if against."""
     trends = set()
-    for rows in steady_runs(log):
+    for rows in log.steady_runs:
         voltage_v = log.voltage_v[rows]
         # The first third may still be relaxing from an earlier load, or warming up.
         count = len(voltage_v)

@@ -10,7 +10,6 @@ from fleetgauge.warehouse.readers.check.logs import (
     Logs,
     longest_runs,
     median,
-    steady_runs,
 )
 from fleetgauge.warehouse.readers.records import Refusal
 
@@ -99,7 +98,7 @@ def check_charge(log: Log) -> None:
         return
     rated_ah = log.cell_type.rated_capacity_ah
     window_v = (log.cell_type.max_voltage_v - log.cell_type.min_voltage_v) * log.cell_type.series
-    for rows in steady_runs(log):
+    for rows in log.steady_runs:
         moved_ah, voltage_v = _moved_ah(log, rows), log.voltage_v[rows]
         swept = abs(voltage_v[-1] - voltage_v[len(voltage_v) // 10]) / window_v
         # A sensor's offset adds up over a long rest, but leaves the voltage where it was.

@@ -15,6 +15,9 @@ _EXTREMES = ("min_cell_voltage_v", "max_cell_voltage_v")
 def contradictions(rows: pl.DataFrame, settings: Settings) -> list[str]:
     """A sentence for each cell type that one of these cells does not fit."""
     voltage, extremes = pl.col("voltage_v"), [name for name in _EXTREMES if name in rows]
+    tops = [own.series * own.max_voltage_v for own in settings.cell_types.values()]
+    if not extremes and rows["voltage_v"].to_numpy().max() <= min(tops):
+        return []
     counts = [
         (voltage / pl.col(name)).filter(pl.col(name).is_between(1.5, 4.6)).median().alias(name)
         for name in extremes

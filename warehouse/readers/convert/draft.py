@@ -50,12 +50,32 @@ def by_cell(
     """The order that brings each cell's rows together, each row's cell in it, and their ids."""
     if is_one:
         return slice(None), np.zeros(len(cells), np.int32), cells.head(1)
-    if len(cells.head(100).rle()) < 10:
+    if not _takes_turns(cells):
         runs = cells.rle().struct.unnest()
         if runs["value"].is_unique().all():
             numbers = np.arange(runs.height, dtype=np.int32)
             return slice(None), np.repeat(numbers, runs["len"].to_numpy()), runs["value"]
-    names = cells.fill_null("").unique().sort()
-    codes = cells.fill_null("").cast(pl.Enum(names)).to_physical().to_numpy()
-    order = np.argsort(codes, kind="stable")
-    return order, codes[order].astype(np.int32), names
+    names, codes = coded(cells.fill_null("") if cells.has_nulls() else cells)
+    counts = np.bincount(codes, minlength=len(names))
+    cell = np.repeat(np.arange(len(names), dtype=np.int32), counts)
+    return in_order_of(codes, len(names)), cell, pl.Series(cells.name, names, pl.String)
+
+
+def coded(cells: pl.Series) -> tuple[list[str], NDArray[np.int32]]:
+    """The sorted ids, and each row's place among them."""
+    runs = None if _takes_turns(cells) else cells.rle().struct.unnest()
+    values = (cells if runs is None else runs["value"]).rechunk()
+    encoded = values.to_arrow(compat_level=pl.CompatLevel.newest()).dictionary_encode()
+    found = encoded.dictionary.to_pylist()
+    places = np.argsort(sorted(range(len(found)), key=found.__getitem__)).astype(np.int32)
+    codes = places.take(encoded.indices.to_numpy())
+    return sorted(found), codes if runs is None else np.repeat(codes, runs["len"].to_numpy())
+
+
+def in_order_of(codes: NDArray[np.integer], count: int) -> NDArray[np.intp]:
+    """A stable sort of codes below `count`. NumPy sorts 16-bit keys by radix, in linear time."""
+    return np.argsort(codes.astype(np.uint16) if count <= 2**16 else codes, kind="stable")
+
+
+def _takes_turns(cells: pl.Series) -> bool:
+    return len(cells.head(100).rle()) >= 10
