@@ -111,9 +111,9 @@ def _add_results(folder: Path, days: int) -> None:
     project = Project.open(folder)
     with writing(project) as connection:
         for table, schema in TABLES.items():
-            if (column := (schema.metadata or {}).get("dated_by")) is None:
+            if (column := schema.dated_by) is None:
                 continue
-            times = [name for name, own in schema.columns.items() if own.dtype.type.is_temporal()]
+            times = [name for name, own in schema.columns.items() if own.dtype.is_temporal()]
             shifted = ", ".join(f"{name} - to_days($back::INTEGER) AS {name}" for name in times)
             for back in range(days + 1, 1, -1):
                 is_recent = back < project.settings.keep_checkpoint_days

@@ -21,7 +21,6 @@ from fleetgauge.flows.runner import Runner
 from fleetgauge.flows.summary import Failure, RunSummary
 from fleetgauge.schemas.results import checked, dtypes
 from fleetgauge.schemas.settings import Settings
-from fleetgauge.schemas.tables.bookkeeping import RUN_COUNTS, RUN_STAGES
 from fleetgauge.warehouse import bookkeeping, staging
 from fleetgauge.warehouse.database import (
     WRITER_PATIENCE_S,
@@ -29,12 +28,12 @@ from fleetgauge.warehouse.database import (
     Connection,
     insert,
     opened,
-    pending_migrations,
     transaction,
     writing,
 )
 from fleetgauge.warehouse.project import SETTINGS_FILE, Project
 from fleetgauge.warehouse.publishing import apply_batches, mirror_lake
+from fleetgauge.warehouse.schema import pending_migrations
 
 VERSION = metadata.version("fleetgauge")
 # Marks an error whose run is in `runs` already.
@@ -95,7 +94,7 @@ class Run:
 
     @contextmanager
     def stage(self, name: str) -> Iterator[None]:
-        """Count the block's time towards one of `RUN_STAGES`, and not towards the one around it."""
+        """Count the block's time towards a column of `runs`, and not towards the one around it."""
         outer = self._enter(name)
         try:
             yield
@@ -271,8 +270,8 @@ def _run_row(
         "finished_at": None if status == "interrupted" else datetime.now(UTC),
         "status": status,
         "message": message,
-        **{name: getattr(summary, name) for name in RUN_COUNTS},
-        **{f"{name}_s": summary.stage_s.get(name) for name in RUN_STAGES},
+        **{name: getattr(summary, name) for name, own in dtypes("runs").items() if own == pl.Int64},
+        **{f"{name}_s": seconds for name, seconds in summary.stage_s.items()},
         "version": VERSION,
         "settings_hash": settings_hash,
     }

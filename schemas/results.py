@@ -3,12 +3,12 @@
 import pkgutil
 from importlib import import_module
 
-import pandera.polars as pa
 import polars as pl
 from pandera.errors import SchemaError, SchemaErrors
 
 from fleetgauge.errors import FleetgaugeError
 from fleetgauge.schemas import tables
+from fleetgauge.schemas.columns import Table
 from fleetgauge.schemas.validation import validated
 
 
@@ -16,7 +16,7 @@ class InvalidResultError(FleetgaugeError):
     """Rows broke their table's schema, and were not written."""
 
 
-TABLES: dict[str, pa.DataFrameSchema] = {
+TABLES: dict[str, Table] = {
     name: schema
     for module in pkgutil.iter_modules(tables.__path__)
     for name, schema in import_module(f"{tables.__name__}.{module.name}").TABLES.items()
@@ -26,7 +26,7 @@ TABLES: dict[str, pa.DataFrameSchema] = {
 
 def dtypes(name: str) -> pl.Schema:
     """The columns of a table and their types."""
-    return pl.Schema({key: column.dtype.type for key, column in TABLES[name].columns.items()})
+    return TABLES[name].dtypes.copy()
 
 
 def checked(name: str, frame: pl.DataFrame) -> pl.DataFrame:
@@ -36,7 +36,7 @@ def checked(name: str, frame: pl.DataFrame) -> pl.DataFrame:
     floats = pl.col(pl.Float64)
     frame = frame.with_columns(pl.when(floats.is_finite()).then(floats))
     try:
-        return validated(TABLES[name], frame)
+        return validated(TABLES[name].schema, frame)
     except (SchemaError, SchemaErrors) as error:
         cause = " ".join(str(error).split())[:300]
         raise InvalidResultError(f"the rows for {name} are not valid: {cause}") from None

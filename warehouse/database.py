@@ -17,6 +17,8 @@ from duckdb import DuckDBPyConnection as Connection
 from duckdb import DuckDBPyRelation as Relation
 
 from fleetgauge.errors import FleetgaugeError, is_full_disk
+from fleetgauge.schemas.telemetry import DTYPES, EXTRAS
+from fleetgauge.warehouse import schema
 from fleetgauge.warehouse.damage import DamageError
 from fleetgauge.warehouse.lake.accounts import files_with_quarantine
 from fleetgauge.warehouse.lake.catalog import Catalog
@@ -241,32 +243,10 @@ def transaction(connection: Connection) -> Iterator[None]:
     connection.commit()
 
 
-def pending_migrations(connection: Connection) -> dict[str, str]:
-    """The text of each migration that the database has yet to get, by name and in order."""
-    files = resources.files(__package__).joinpath("migrations").iterdir()
-    known = {file.name: file.read_text("utf-8") for file in files if file.name.endswith(".sql")}
-    tables = {name for (name,) in connection.execute("SHOW TABLES").fetchall()}
-    applied = set()
-    if "migrations" in tables:
-        applied = {name for (name,) in connection.execute("SELECT name FROM migrations").fetchall()}
-    if applied - set(known):
-        raise FleetgaugeError("a newer fleetgauge wrote this warehouse; upgrade to add to it")
-    return {name: known[name] for name in sorted(set(known) - applied)}
-
-
 def migrate(connection: Connection) -> None:
-    """Bring the schema up to date, in one step. A view that is replaced keeps its comments."""
-    if pending := pending_migrations(connection):
-        with transaction(connection):
-            for name, text in pending.items():
-                comments = set(connection.execute(statement("view_comments")).fetchall())
-                connection.execute(text)
-                kept = dict(connection.execute(statement("view_comments")).fetchall())
-                for target, comment in comments:
-                    if comment and kept.get(target, "") is None:
-                        literal = duckdb.ConstantExpression(comment)
-                        connection.execute(f"COMMENT ON {target} IS {literal}")
-                connection.execute("INSERT INTO migrations VALUES (?, now())", [name])
+    """Bring the schema up to date, in one step."""
+    with transaction(connection):
+        schema.migrate(connection)
 
 
 def insert(connection: Connection, table: str, rows: pl.DataFrame | Relation) -> None:
@@ -286,11 +266,15 @@ def scan(
     return connection.read_parquet(urls, hive_partitioning=False, union_by_name=by_name)
 
 
+def _no_rows(connection: Connection, columns: dict) -> Relation:
+    return connection.from_arrow(pl.DataFrame(schema=columns).to_arrow())
+
+
 def _add_lake_views(connection: Connection, lake: Store) -> None:
     catalog, owners = Catalog.load(lake, whole=False).consistently(
         lambda own: (own, files_with_quarantine(own))
     )
-    telemetry = connection.sql(statement("no_telemetry"))
+    telemetry = _no_rows(connection, dict(DTYPES) | dict.fromkeys(EXTRAS, pl.Float64))
     if files := current_files(lake, catalog):
         rows = scan(connection, lake, files, by_name=True)
         columns = (
@@ -299,7 +283,7 @@ def _add_lake_views(connection: Connection, lake: Store) -> None:
         telemetry = rows.select(", ".join(columns))
     connection.register("telemetry", telemetry)
 
-    quarantine = connection.sql(statement("no_quarantine"))
+    quarantine = _no_rows(connection, dict.fromkeys(("source", "reason", *DTYPES), pl.String))
     as_text = ", ".join(f'"{name}"::VARCHAR AS "{name}"' for name in quarantine.columns)
     active = with_status(catalog).filter(status=ACTIVE).select("source_id", "source")
     if files := catalog.files.join(active, on="source_id")["file"].to_list():

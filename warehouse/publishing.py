@@ -57,10 +57,10 @@ def _clear_redone_days(connection: Connection, evidence: Relation | None) -> Non
             connection.register("renewed", evidence.select("cell_id", "method", "date"))
             connection.execute(statement("clear_redone_health"))
             connection.unregister("renewed")
-        elif column := (schema.metadata or {}).get("dated_by"):
+        elif column := schema.dated_by:
             own_method = "own.method = redone.method" if "method" in schema.columns else "true"
             own_method = "redone.method = 'smoother'" if table == "cell_differences" else own_method
-            kind = "DATE" if schema.columns[column].dtype.type == pl.Date else "TIMESTAMPTZ"
+            kind = schema.columns[column].sql
             names = {"table": table, "column": column, "own_method": own_method, "kind": kind}
             connection.execute(statement("clear_redone_days").format(**names))
 
@@ -132,7 +132,7 @@ def _clear_withdrawn_cells(connection: Connection, withdrawn: pl.DataFrame) -> N
     connection.register("withdrawn", withdrawn.select("cell_id").unique())
     query = "SELECT DISTINCT cell_id FROM progress SEMI JOIN withdrawn USING (cell_id)"
     if cell_ids := [cell_id for (cell_id,) in connection.execute(query).fetchall()]:
-        ours = {*TABLES, "alerts", "soh_forecast"} - {"failures", "alert_log"}  # Those are history.
+        ours = TABLES.keys() - {"failures", "alert_log"}  # Those are history.
         for schema, table, column in connection.execute(statement("tables_of_cells")).fetchall():
             if schema == "main" and table in ours:
                 connection.execute(f"DELETE FROM {table} WHERE {column} IN ?", [cell_ids])

@@ -7,13 +7,13 @@ from fleetgauge.flows.outlook.forecasts import Forecaster, update_forecasts
 from fleetgauge.flows.outlook.warranties import update_warranties
 from fleetgauge.warehouse.database import (
     Connection,
-    pending_migrations,
     reading,
     transaction,
     writing,
 )
 from fleetgauge.warehouse.outlook import append, run
 from fleetgauge.warehouse.project import Project
+from fleetgauge.warehouse.schema import pending_migrations
 from fleetgauge.warehouse.step_inputs import inputs_changed
 
 

@@ -1,1 +1,1 @@
-"""The pandera schemas of the warehouse, by subject. Each module has a dictionary `TABLES`."""
+"""The warehouse's tables, by subject. Each module has a dictionary `TABLES`."""

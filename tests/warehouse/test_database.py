@@ -1,14 +1,19 @@
 import os
 import re
 import subprocess
+import tarfile
+from pathlib import Path
 
 import duckdb
 import pytest
 
 from fleetgauge.errors import FleetgaugeError
-from fleetgauge.schemas.results import TABLES
-from fleetgauge.warehouse.database import in_memory, migrate, pending_migrations, writing
+from fleetgauge.schemas import columns as c
+from fleetgauge.schemas.results import TABLES, InvalidResultError, checked
+from fleetgauge.warehouse import schema
+from fleetgauge.warehouse.database import in_memory, migrate, opened, writing
 from fleetgauge.warehouse.project import Project
+from fleetgauge.warehouse.schema import pending_migrations
 
 
 @pytest.fixture
@@ -25,26 +30,42 @@ def test_every_table_view_and_column_has_a_comment(connection):
         assert rows.filter(rows["comment"].is_null()).select("^.*_name$").rows() == []
 
 
-def test_each_schema_has_the_columns_of_its_table(connection):
+def shape(connection):
+    columns = "table_name, column_name, column_index, data_type, comment"
+    return connection.sql(f"SELECT {columns} FROM duckdb_columns() ORDER BY ALL").fetchall()
+
+
+@pytest.mark.parametrize("release", [1, 2])
+def test_a_released_warehouse_gets_the_shape_of_a_new_one(connection, tmp_path, release):
+    with tarfile.open(Path(__file__).parents[1] / "releases" / f"format-{release}.tar.xz") as own:
+        own.extractall(tmp_path, filter="data")
     migrate(connection)
-    for name, schema in TABLES.items():
-        assert set(schema.columns) == set(connection.table(name).columns), name
+    with opened(next(tmp_path.rglob("fleet.duckdb")), read_only=False) as old:
+        before, columns = old.table("soh").fetchall(), old.table("soh").columns
+        migrate(old)
+        assert pending_migrations(old) == []
+        assert shape(old) == shape(connection)
+        assert old.table("soh").select(*columns).fetchall() == before != []
 
 
-def test_an_older_warehouse_gets_only_the_migrations_that_it_lacks(connection):
-    every = pending_migrations(connection)
-    for name in list(every)[:2]:
-        connection.execute(every[name])
-        connection.execute("INSERT INTO migrations VALUES (?, now())", [name])
-    connection.execute("INSERT INTO data_quality VALUES ('a', NULL, 'rule', 'dropped', 1, 'run')")
+def test_a_new_column_needs_only_its_declaration(connection, monkeypatch):
     migrate(connection)
-    assert pending_migrations(connection) == {}
-    assert connection.sql("SELECT source FROM data_quality").fetchall() == [("a",)]
-
-
-def test_a_newer_warehouse_is_not_written_to(connection):
+    connection.execute("INSERT INTO test_plan VALUES ('a', 1, 'why', 'run')")
+    old = TABLES["test_plan"]
+    new = c.table(old.about, **old.columns, cost=c.SIZE.or_null("What the test costs."))
+    monkeypatch.setitem(TABLES, "test_plan", new)
+    monkeypatch.setattr(schema, "_declarations", schema._declarations.__wrapped__)
     migrate(connection)
-    connection.execute("INSERT INTO migrations VALUES ('999_future.sql', now())")
+    assert connection.table("test_plan").fetchall() == [("a", 1, "why", "run", None)]
+    assert ("test_plan", "cost", 5, "DOUBLE", "What the test costs.") in shape(connection)
+    with pytest.raises(InvalidResultError, match="cost"):
+        checked("test_plan", connection.table("test_plan").pl().with_columns(cost=-1.0))
+
+
+@pytest.mark.parametrize("name", ["999_future.sql", "9999 columns, abc"])
+def test_a_newer_warehouse_is_not_written_to(connection, name):
+    migrate(connection)
+    connection.execute("INSERT INTO migrations VALUES (?, now())", [name])
     with pytest.raises(FleetgaugeError, match="newer fleetgauge"):
         migrate(connection)
 
