@@ -23,7 +23,7 @@ from fleetgauge.estimation.health.tracking import track
 from fleetgauge.estimation.jit import source_digest
 from fleetgauge.estimation.parameters import Parameters
 from fleetgauge.estimation.telemetry import CellSpec
-from fleetgauge.flows.health.cell_type import as_days, cell_types
+from fleetgauge.flows.stages.health.cell_type import as_days, cell_types
 from fleetgauge.warehouse.database import reading
 from fleetgauge.warehouse.project import Project
 

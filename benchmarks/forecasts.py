@@ -35,7 +35,7 @@ from benchmarks.ageing_cases import life_tests
 from benchmarks.ageing_views import DAY_S, EPOCH_S, LifeTests
 from benchmarks.ageing_views import Case as View
 from fleetgauge.estimation.forecast import model, pace
-from fleetgauge.flows.outlook.forecasts import forecast_type
+from fleetgauge.flows.stages.forecaster import forecast_type
 from fleetgauge.schemas.alert_settings import AlertSettings
 from fleetgauge.warehouse.database import in_memory, insert, migrate
 from fleetgauge.warehouse.outlook import append, run

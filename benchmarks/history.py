@@ -21,8 +21,8 @@ from benchmarks import report, throughput_fleet
 from benchmarks.report import CELLS, SETTINGS, timed
 from benchmarks.throughput import Bench, Cost, refresh, stages
 from benchmarks.throughput_fleet import FIRST_DAY
-from fleetgauge.flows.outlook import update_outlook
-from fleetgauge.flows.steps.retention import CHECKPOINT_EVERY_DAYS, TRACKS
+from fleetgauge.flows.maintenance.retention import CHECKPOINT_EVERY_DAYS, TRACKS
+from fleetgauge.flows.night import conclude
 from fleetgauge.schemas.results import TABLES
 from fleetgauge.warehouse.database import writing
 from fleetgauge.warehouse.lake.catalog import Catalog
@@ -48,7 +48,7 @@ def results(folder: Path, cells: int, days: int) -> None:
         report.night(connection, project, 0, days - 1, "conclusions from the whole history")
         report.night(connection, project, days - 1, days, "conclusions of one more night")
         with timed("conclusions with nothing new"):
-            update_outlook(connection, project, "idle")
+            conclude(connection, project, "idle")
     for view in ("soh_latest", "cell_health"):
         with timed(view):
             assert len(fleetgauge.sql(f"FROM {view}", folder)) == cells

@@ -42,9 +42,9 @@ def main(count: int) -> Counter[str]:
         [
             "benchmarks.throughput_fleet",
             "fleetgauge.flows.api",
-            "fleetgauge.flows.conclusions",
-            "fleetgauge.flows.steps.checks",
-            "fleetgauge.flows.steps.refresh",
+            "fleetgauge.flows.night",
+            "fleetgauge.flows.checks",
+            "fleetgauge.flows.stages.estimate.stage",
             "pandera.backends.polars.container",
             "polars.testing",
         ]

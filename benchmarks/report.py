@@ -17,7 +17,7 @@ from tempfile import TemporaryDirectory
 from playwright.sync_api import sync_playwright
 
 import fleetgauge
-from fleetgauge.flows.outlook import update_outlook
+from fleetgauge.flows.night import conclude
 from fleetgauge.warehouse.database import Connection, writing
 from fleetgauge.warehouse.project import Project
 from fleetgauge.warehouse.report import write_report
@@ -73,7 +73,7 @@ def night(connection: Connection, project: Project, start: int, stop: int, what:
         connection.execute(DAYS.format(first, min(first + 5, stop)))
     connection.execute("CHECKPOINT")
     with timed(what):
-        update_outlook(connection, project, f"{stop - 1:08}")
+        conclude(connection, project, f"{stop - 1:08}")
 
 
 def open_in_browser(page_path: Path) -> None:

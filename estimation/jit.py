@@ -2,13 +2,16 @@
 
 import hashlib
 from collections.abc import Callable
-from functools import cache
+from contextlib import ExitStack, suppress
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from filelock import FileLock
 from numba.core import caching
+from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -16,6 +19,7 @@ Record = Any
 """One entry of a structured array. In a kernel it only points into that array, and does not keep
 it alive, so the array must be an argument or be used again later."""
 
+_LONGEST_COMPILING_S = 300
 # Sums may be reordered so that they vectorise. NaN and infinity keep their meaning.
 _OPTIONS: dict[str, Any] = {
     "fastmath": {"reassoc", "contract", "arcp", "nsz"},
@@ -62,11 +66,33 @@ def kernel(function: Function) -> Function:
     config: Any = numba.config
     usual, config.CACHE_LOCATOR_CLASSES = config.CACHE_LOCATOR_CLASSES, _LOCATORS
     try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
+        compiled = numba.njit(cache=True, **options)(function)
     except RuntimeError:  # No cache folder is writable: compile in every process instead.
         return cast(Function, numba.njit(**options)(function))
     finally:
         config.CACHE_LOCATOR_CLASSES = usual
+    if hasattr(compiled, "compile"):  # It has none under NUMBA_DISABLE_JIT.
+        lock = Path(compiled.stats.cache_path, f"{function.__name__}.lock")
+        compiled.compile = partial(_compile_once, compiled.compile, lock)
+    return cast(Function, compiled)
+
+
+def _compile_once(compile_for: Callable[[Any], Any], lock: Path, signature: Any) -> Any:
+    """A process that needs a kernel which another is compiling waits for that, and then loads it."""
+    # numba's own lock comes first, since a kernel holds that while its callees are compiled.
+    with global_compiler_lock, ExitStack() as stack:
+        with suppress(OSError, NotImplementedError):  # The lock only saves time.
+            stack.enter_context(FileLock(lock, _LONGEST_COMPILING_S, is_singleton=True))
+        return compile_for(signature)
+
+
+def is_first_use(compiled: Any) -> bool:
+    """True once for each version of the source, if this kernel has a cache."""
+    with suppress(OSError, TypeError, AttributeError):
+        mark = Path(compiled.stats.cache_path, "source.digest")
+        if not mark.exists() or mark.read_bytes() != source_digest():
+            return bool(mark.write_bytes(source_digest()))
+    return False
 
 
 def inner(function: Function) -> Function:

@@ -12,6 +12,7 @@ from fleetgauge.estimation.jit import record_type
 from fleetgauge.estimation.results import DayHealth, Status
 from fleetgauge.estimation.telemetry import Floats
 
+MODEL_ID = "bms"  # In the place of a model, which such a battery has none of.
 METER = record_type("day steps swing all_swing first_wh", sums=(4, 4))
 """`sums` holds the products of energy out, energy in, hours and the change of SOC."""
 STEP_SOC, STEP_STD = 0.1, 0.004

@@ -55,15 +55,14 @@ class Checked(NamedTuple):
 
 def check_day(day: Telemetry, spec: CellSpec) -> Checked:
     """A wrong setting spoils the whole day. A logger that hangs spoils only those hours."""
-    channels = tuple(
-        map(read_only, (day.time_s, day.current_a / spec.rated_capacity_ah, day.voltage_v))
-    )
+    c_rate = day.current_a / spec.rated_capacity_ah
+    channels = read_only(day.time_s), read_only(c_rate), read_only(day.voltage_v)
     limits_v = float(spec.min_voltage_v), float(spec.max_voltage_v)
     outside, too_high, steps, against_rise, against_fall = _tally(*channels, *limits_v)
     # A steep curve can outrun steps of one direction, but not those of both.
     is_reversed = min(against_rise, against_fall) >= LEAST_STEPS
     stalled = STALLED_ON_PLATEAU if spec.chemistry == "lfp" else STALLED_CHARGE
-    unsound = {
+    unsound: dict[str, bool | Flags] = {
         "voltage": outside / len(day) > 0.5,
         "unit": too_high / len(day) > 0.05,
         "sign": is_reversed and (against_rise + against_fall) / steps > 0.9,
@@ -106,7 +105,7 @@ def voltage_leap(day: Telemetry, spec: CellSpec, rested_v: float) -> tuple[float
 
     That is the voltage at which the log rested just before this day, or NaN.
     """
-    channels = map(read_only, (day.time_s, day.current_a, day.voltage_v))
+    channels = read_only(day.time_s), read_only(day.current_a), read_only(day.voltage_v)
     return _leaps(*channels, LEAST_C_RATE * spec.rated_capacity_ah, float(rested_v))
 
 

@@ -10,7 +10,7 @@ from .api import sql as sql
 from .api import undo as undo
 from .cell_data import CellData as CellData
 from .explain import FleetgaugeError as FleetgaugeError
-from .health.validation import validate as validate
+from .stages.health.validation import validate as validate
 from .summary import CheckReport as CheckReport
 from .summary import Failure as Failure
 from .summary import RunSummary as RunSummary

@@ -12,6 +12,7 @@ import polars as pl
 
 from fleetgauge.flows.engines.inline import InlineRunner
 from fleetgauge.flows.engines.launch import run_flow
+from fleetgauge.flows.maintenance import repair as mending
 from fleetgauge.flows.requests import (
     Backfill,
     Forget,
@@ -24,7 +25,6 @@ from fleetgauge.flows.requests import (
     utc,
 )
 from fleetgauge.flows.run import recording_refusals
-from fleetgauge.flows.steps import repair as mending
 from fleetgauge.flows.summary import CheckReport, RunSummary
 from fleetgauge.warehouse.project import Project, create_project
 from fleetgauge.warehouse.query import querying

@@ -4,9 +4,10 @@ import hashlib
 import json
 import time
 import uuid
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from datetime import UTC, datetime
+from functools import partial
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -39,8 +40,8 @@ VERSION = metadata.version("fleetgauge")
 # Marks an error whose run is in `runs` already.
 _RECORDED = "is_recorded"
 
-Conclusion = Callable[[Connection, Project, str], list[str]]
-"""A step on the published tables. It takes the run's id, and gives notes for the user."""
+Conclusion = Callable[["Run", Connection], list[str]]
+"""A stage on the published tables. It gives notes for the user."""
 
 
 class _HealthError(Exception):
@@ -69,6 +70,7 @@ class Run:
     ) -> None:
         self.project, self.runner, self._health = project, runner, health
         self.fingerprints: dict[str, str] = {}
+        self.new_alerts = 0
         self._stage: str | None = None
         self._stage_since_s = 0.0
         self.started_at, self._started_s = datetime.now(UTC), time.monotonic()
@@ -76,9 +78,9 @@ class Run:
         self.summary = RunSummary(self.id, flow, method)
 
     @contextmanager
-    def recorded(self, conclusions: Mapping[str, Conclusion] | None = None) -> Iterator[None]:
+    def recorded(self, conclusions: Conclusion | None = None) -> Iterator[None]:
         """Do the steps within the block, publish what they staged, then draw the conclusions."""
-        self._conclusions = conclusions or {}
+        self._conclusions = conclusions
         with self.project.exclusive():
             self._record("interrupted")  # Which stands only if nothing replaces it.
             try:
@@ -166,7 +168,7 @@ class Run:
             if final:
                 if is_whole and self._conclusions:
                     with self.stage("conclude"):
-                        self._conclude(connection)
+                        self.summary.notes += self._conclusions(self, connection)
                 with transaction(connection):  # Now with all its stages' times and failures.
                     apply_batches(connection, [self._record(self.summary.status)])
         staging.clear(store, keep=later)
@@ -204,17 +206,10 @@ class Run:
             if health is not None:
                 try:
                     with self.stage("health"):
-                        self.summary.notes += health(connection, self.project, self.id)
+                        work = partial(health, self, connection)
+                        self.summary.notes += self.runner.stage("health", work)
                 except Exception as error:
                     raise _HealthError(explain(error)) from error
-
-    def _conclude(self, connection: Connection) -> None:
-        for name, conclusion in self._conclusions.items():
-            try:
-                self.summary.notes += conclusion(connection, self.project, self.id)
-            except Exception as error:  # The estimates are sound and must stay published.
-                self.summary.failures.append(Failure(f"{name}: {explain(error)}"))
-                return
 
     def _record(self, status: str, message: str | None = None) -> staging.Batch:
         summary, settings = self.summary, digest(self.project.settings.model_dump(mode="json"))

@@ -36,6 +36,10 @@ class Runner(ABC):
         results = self._results(name, [partial(function, job) for job in jobs], heavy)
         return list(tracked(results, len(jobs), name))
 
+    def stage(self, name: str, work: Callable[[], Result]) -> Result:
+        """Do one stage of a night in this process, under its name."""
+        return work()
+
     @abstractmethod
     def _results(self, name: str, work: list[Work], heavy: bool) -> Iterator[Any]:
         """Start all the work, and give the results in order."""
@@ -43,6 +47,18 @@ class Runner(ABC):
     @abstractmethod
     def close(self) -> None:
         """Stop the workers, whose memory publishing may need. No task follows."""
+
+
+class InTurn(Runner):
+    """Runs tasks one after another, in this thread."""
+
+    engine, workers = "inline", 1
+
+    def _results(self, name: str, work: list[Work], heavy: bool) -> Iterator[Any]:
+        return (own() for own in work)
+
+    def close(self) -> None:
+        """There is nothing to stop."""
 
 
 def check_engine(engine: str, scheduler: str | None) -> None:

@@ -66,7 +66,7 @@ def test_workers_run_beside_a_users_own_modules(tmp_path):
         (project / f"{name}.py").write_text("raise SystemExit('the wrong module')")
     code = """
 import fleetgauge
-from fleetgauge.flows.steps import refresh
+from fleetgauge.flows.stages.estimate import stage as refresh
 refresh.PROCESSES_FROM = refresh.LEAST_BATCH = 0
 print(fleetgauge.refresh(engine="inline").cells_estimated)
 """

@@ -2,6 +2,8 @@
 
 A view is a file in `views`. Its opening comment describes it, and then any of its columns as
 `name: text`. Every other column is described as in the first table or view that it is read from.
+Write CASE and not if(), which DuckDB 1.4 cannot read from a view that DuckDB 2 has stored.
+
 A file in `migrations` changes stored rows, once. The table `migrations` records both.
 """
 
@@ -90,7 +92,7 @@ def _declare(connection: Connection) -> None:
         known |= dict(re.findall(r"-- (\w+): (.*)", lines))
         columns = connection.table(name).columns
         described[name] = {n: known.get(n) or usual_description(n, columns) for n in columns}
-        about = " ".join(about.replace("--", "").split())
+        about = " ".join(line.removeprefix("-- ") for line in about.splitlines())
         connection.execute(";".join(_comments("VIEW", name, about, described[name])))
 
 

@@ -88,6 +88,16 @@ class Bench:
             lost = (unseen * tilt_v + shape_v.mean() / 2) / max(slope_v, LEAST_SLOPE_V)
         return float(self.model.capacity_ah * np.exp(state[AT.capacity] - lost))
 
+    def to_standard(self, c_rate: float | None, temperature_c: float | None) -> float:
+        """The logarithm of what a young cell reads in a standard test over what it does in this."""
+        if c_rate is None and temperature_c is None:
+            return 0.0
+        model = self.model
+        if temperature_c is not None:  # The cell warms as much as in a standard test.
+            temperature_c += (model.cutoff_c or model.reference_c) - model.reference_c
+        own = self.discharge(np.zeros(SIZE), c_rate or self.spec.reference_c_rate, temperature_c)
+        return float(np.log(self.young_usable_ah / own.capacity_ah))
+
     def low_rate_ah(self, state: Floats) -> float:
         """What a discharge gives that is too slow for resistance to matter."""
         return self.discharge(state, min(LOW_C_RATE, self.spec.reference_c_rate)).capacity_ah

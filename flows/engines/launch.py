@@ -4,11 +4,11 @@ from contextlib import closing
 from functools import partial
 from pathlib import Path
 
+from fleetgauge.flows.dispatch import check, perform
 from fleetgauge.flows.engines.inline import InlineRunner
 from fleetgauge.flows.engines.prefect_session import prefect_flows, prefect_session
 from fleetgauge.flows.requests import Request
 from fleetgauge.flows.runner import check_engine
-from fleetgauge.flows.steps.dispatch import check, perform
 from fleetgauge.flows.summary import RunSummary
 from fleetgauge.warehouse.project import Project
 

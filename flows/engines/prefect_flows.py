@@ -10,12 +10,12 @@ from tempfile import TemporaryDirectory
 from prefect import Flow, flow, get_run_logger
 from prefect.artifacts import create_markdown_artifact
 
+from fleetgauge.flows.dispatch import check, perform
 from fleetgauge.flows.engines.prefect_runners import DaskRunner, LocalRunner
 from fleetgauge.flows.explain import explain
 from fleetgauge.flows.requests import Backfill, Ingest, Refresh, Request, utc
 from fleetgauge.flows.run import recording_refusals
 from fleetgauge.flows.runner import Runner, check_engine
-from fleetgauge.flows.steps.dispatch import check, perform
 from fleetgauge.flows.summary import RunSummary
 from fleetgauge.warehouse.project import Project
 

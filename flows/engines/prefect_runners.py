@@ -2,7 +2,7 @@
 
 import logging
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from typing import Any
 from uuid import uuid4
@@ -15,7 +15,7 @@ from fleetgauge.errors import FleetgaugeError
 from fleetgauge.flows.engines.inline import InlineRunner
 from fleetgauge.flows.engines.processes import usable_cores
 from fleetgauge.flows.engines.tuning import ONE_THREAD
-from fleetgauge.flows.runner import Runner, Work
+from fleetgauge.flows.runner import Result, Runner, Work
 
 # An adaptive cluster starts its first worker only once there is a task, and may have to queue.
 WORKER_PATIENCE_S = 900.0
@@ -28,7 +28,17 @@ def perform_batch(work: Work) -> Any:
     return work()
 
 
-class LocalRunner(InlineRunner):
+class _StagesAsTasks(Runner):
+    def stage(self, name: str, work: Callable[[], Result]) -> Result:
+        # Not as a parameter, which Prefect would search for futures and Dask would pickle.
+        @task(name=name, cache_policy=NO_CACHE, persist_result=False)
+        def perform_stage() -> Result:
+            return work()
+
+        return perform_stage()
+
+
+class LocalRunner(_StagesAsTasks, InlineRunner):
     """The inline engine, with each batch as a Prefect task."""
 
     engine = "local"
@@ -36,7 +46,7 @@ class LocalRunner(InlineRunner):
     def _in_threads(self, name: str, work: list[Work]) -> Iterator[Any]:
         with ThreadPoolTaskRunner[Any](max_workers=self.workers) as runner:
             try:
-                named = perform_batch.with_options(name=name)
+                named = perform_batch.with_options(name=f"{name} batch")
                 futures = [runner.submit(named, {"work": own}) for own in work]
                 yield from (future.result() for future in futures)
             except BaseException:
@@ -44,7 +54,7 @@ class LocalRunner(InlineRunner):
                 raise
 
 
-class DaskRunner(Runner):
+class DaskRunner(_StagesAsTasks):
     """Tasks on the cluster at `scheduler`, or else on an open client's, or on one started here."""
 
     engine = "dask"
@@ -78,7 +88,7 @@ class DaskRunner(Runner):
         self.workers = sum(client.nthreads().values()) or self.workers
 
     def _results(self, name: str, work: list[Work], heavy: bool) -> Iterator[Any]:
-        client, named = self._client(), perform_batch.with_options(name=name)
+        client, named = self._client(), perform_batch.with_options(name=f"{name} batch")
         futures = [
             client.submit(named, key=f"{name}-{uuid4().hex}", parameters={"work": own})
             for own in work

@@ -10,6 +10,7 @@ from pathlib import Path
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from fleetgauge.errors import UsageError
+from fleetgauge.flows.dispatch import check
 from fleetgauge.flows.engines.prefect_session import (
     keep_prefect_quiet,
     prefect_flows,
@@ -17,7 +18,6 @@ from fleetgauge.flows.engines.prefect_session import (
 )
 from fleetgauge.flows.requests import Refresh
 from fleetgauge.flows.runner import check_engine
-from fleetgauge.flows.steps.dispatch import check
 from fleetgauge.warehouse.project import Project
 
 

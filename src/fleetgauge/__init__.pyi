@@ -22,7 +22,7 @@ from .flows.api import repair as repair
 from .flows.api import sql as sql
 from .flows.api import undo as undo
 from .flows.cell_data import CellData as CellData
-from .flows.health.validation import validate as validate
+from .flows.stages.health.validation import validate as validate
 from .flows.summary import CheckReport as CheckReport
 from .flows.summary import Failure as Failure
 from .flows.summary import RunSummary as RunSummary

@@ -7,8 +7,8 @@ import sys
 from pathlib import Path
 
 from fleetgauge import flows
-from fleetgauge.flows.health import update
-from fleetgauge.flows.steps import refresh
+from fleetgauge.flows.stages.estimate import stage as refresh
+from fleetgauge.flows.stages.health import stage as update
 from fleetgauge.warehouse import publishing
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from fleetgauge import flows
-from fleetgauge.flows.outlook import update_outlook
+from fleetgauge.flows.night import LAST, conclude
 from fleetgauge.warehouse.database import insert, writing
 from fleetgauge.warehouse.project import Project
 
@@ -93,7 +93,7 @@ class MadeUp:
     def conclude(self):
         project = Project.open(self.folder)
         with writing(project) as connection:
-            notes = update_outlook(connection, project, self.run_id)
+            notes = conclude(connection, project, self.run_id, also=LAST[:1])
         self.run_id = f"{next(_RUNS):08}"
         return notes
 

@@ -5,7 +5,7 @@ import pytest
 from benchmarks.throughput_fleet import OCV_SOC, OCV_V
 from fleetgauge import flows
 from fleetgauge.estimation import estimate_cell
-from fleetgauge.flows.steps import models
+from fleetgauge.flows.stages import learn as models
 from tests.flows.projects import (
     CELLS,
     deliver,

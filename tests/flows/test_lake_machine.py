@@ -28,12 +28,12 @@ from hypothesis.stateful import (
 
 from fleetgauge.flows import api
 from fleetgauge.flows.engines.inline import InlineRunner
+from fleetgauge.flows.lake_changes import change_lake
+from fleetgauge.flows.maintenance.retention import drop_days
+from fleetgauge.flows.maintenance.withdraw import forget, undo
 from fleetgauge.flows.requests import Forget, Ingest
 from fleetgauge.flows.run import Run
-from fleetgauge.flows.steps.ingest import ingest
-from fleetgauge.flows.steps.lake_changes import change_lake
-from fleetgauge.flows.steps.retention import drop_days
-from fleetgauge.flows.steps.withdraw import forget, undo
+from fleetgauge.flows.stages.ingest.stage import ingest
 from fleetgauge.warehouse.lake import compaction, delta_log
 from fleetgauge.warehouse.lake.catalog import Catalog
 from fleetgauge.warehouse.project import Project

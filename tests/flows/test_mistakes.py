@@ -151,7 +151,7 @@ def test_changed_limits_judge_rows_again_without_their_source(empty):
 def test_pandera_stops_a_bad_row_that_a_reader_lets_through(empty, monkeypatch):
     bad = day(0).with_columns(current_a=float("nan"), bms_soc=pl.lit(None, pl.Float64))
     monkeypatch.setattr(
-        "fleetgauge.flows.steps.read_files.read_source", lambda *_, **__: [Chunk(bad)]
+        "fleetgauge.flows.stages.ingest.read_files.read_source", lambda *_, **__: [Chunk(bad)]
     )
     real = intake.write_rows
 

@@ -9,7 +9,7 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import pytest
 
-from fleetgauge.flows.outlook import delivery
+from fleetgauge.flows.stages import delivery
 from fleetgauge.warehouse.project import Project
 from tests.flows.made_up import MadeUp
 from tests.flows.running import fleetgauge

@@ -9,8 +9,9 @@ import pytest
 from benchmarks.throughput_fleet import capacity_ah
 from fleetgauge import flows
 from fleetgauge.estimation.results import EstimationError
-from fleetgauge.flows.steps import batch_reader, estimate
-from fleetgauge.flows.steps import refresh as planning
+from fleetgauge.flows.stages.estimate import batch as estimate
+from fleetgauge.flows.stages.estimate import batch_reader
+from fleetgauge.flows.stages.estimate import stage as planning
 from tests.flows.projects import (
     CELLS,
     assert_same_results,

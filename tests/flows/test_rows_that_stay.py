@@ -124,3 +124,10 @@ def test_a_late_upload_and_a_corrected_day_with_a_short_first_trip_are_kept(empt
     assert_lake_holds(empty, pl.concat([trips, day(1)]))
     ingest(empty, deliver(empty, "fixed", trips.with_columns(LOWER)))
     assert_lake_holds(empty, pl.concat([trips.with_columns(LOWER), day(1)]))
+
+
+def test_the_order_of_a_tables_rows_is_no_sign_of_a_wrong_clock(empty):
+    rows = pl.concat([fleet_day(0, [0], 600), fleet_day(3, [0], 600).head(1)])
+    rows[[*range(70), -1, *range(70, len(rows) - 1)]].write_delta(empty / "table")
+    summary = api.ingest(empty / "table", empty, engine="inline")
+    assert (summary.rows_ingested, summary.rows_quarantined) == (len(rows), 0)

@@ -2,7 +2,7 @@ import pytest
 
 from fleetgauge.errors import FleetgaugeError
 from fleetgauge.schemas.cell_type import CellType
-from fleetgauge.warehouse.ocv_table import read_ocv_table
+from fleetgauge.warehouse.readers.side.ocv_table import read_ocv_table
 
 NMC = CellType(chemistry="nmc", rated_capacity_ah=5, min_voltage_v=3, max_voltage_v=4.2)
 

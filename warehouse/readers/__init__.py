@@ -5,12 +5,12 @@ A file passes five stages, each a folder: `find`, `open`, `understand`, `convert
 refusals into settings.
 """
 
-from fleetgauge.warehouse.readers.cell_info import CellInfo, read_cell_info
 from fleetgauge.warehouse.readers.check.sensor_faults import count_backward, find_faults
 from fleetgauge.warehouse.readers.find.source import Source, reading_key
 from fleetgauge.warehouse.readers.find.sources import find_sources
 from fleetgauge.warehouse.readers.reading import read_source
 from fleetgauge.warehouse.readers.records import Chunk, NotTelemetryError, QualityCount, SourceError
+from fleetgauge.warehouse.readers.side.cell_info import CellInfo, read_cell_info
 
 __all__ = [
     "CellInfo",

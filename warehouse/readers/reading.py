@@ -127,7 +127,8 @@ def _read_plan(checker: Checker) -> Iterator[Chunk]:
     for draft in drafts(plan):
         exclude(draft, plan.mapping.exclude_cells)
         checker.check_levels(draft)
-        chunk = validate(draft, checker.settings if checker.wants("voltage") else None)
+        settings = checker.settings if checker.wants("voltage") else None
+        chunk = validate(draft, settings, is_log=plan.sample.table.cursor is None)
         checker.check_behaviour(chunk.rows, draft.cell is not None)
         yield replace(chunk, undated=plan.clock.is_undated, cell=draft.cell)
     checker.finish()

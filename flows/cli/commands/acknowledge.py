@@ -5,8 +5,8 @@ from typing import Annotated
 import typer
 
 from fleetgauge.flows.cli.frame import HERE, DirOption, show
-from fleetgauge.flows.outlook import bring_up_to_date
-from fleetgauge.flows.outlook.alerts import acknowledge
+from fleetgauge.flows.night import bring_up_to_date
+from fleetgauge.flows.stages.alerts import acknowledge
 from fleetgauge.warehouse.project import Project
 
 

@@ -12,6 +12,7 @@ from fleetgauge.estimation.simulation import FleetPlan
 from fleetgauge.flows import api
 from fleetgauge.flows.cli.commands import validate
 from fleetgauge.flows.cli.frame import Engine, EngineOption, console, finish, say, show
+from fleetgauge.flows.compiling import compile_ahead
 from fleetgauge.flows.model_export import export_models
 from fleetgauge.flows.passport import write_passports
 from fleetgauge.flows.simulated import against_truth, holds_simulation, write_fleet
@@ -29,12 +30,12 @@ def command(
     engine: EngineOption = Engine.local,
 ) -> None:
     """Simulate a small ageing fleet, run everything on it, and show the result."""
-
+    compile_ahead()
     plan = FleetPlan(cells=24, days=45, step_s=15, faulty=6, deep=False)
     if not holds_simulation(directory):
         say(f"Simulating {plan.cells} cells for {plan.days} days in {directory}.")
         write_fleet(directory, plan)
-    say("Ingesting and estimating. A first run also compiles the estimator, which takes a minute.")
+    say("Ingesting and estimating. A first run also compiles the estimator.")
     finish(api.refresh(directory, engine=engine))
 
     cells = against_truth(directory)

@@ -6,8 +6,8 @@ import typer
 
 from fleetgauge.errors import FleetgaugeError
 from fleetgauge.flows.cli.frame import FAILED, HERE, DirOption, show
-from fleetgauge.flows.outlook import bring_up_to_date
-from fleetgauge.flows.outlook.delivery import deliver, send_test
+from fleetgauge.flows.night import bring_up_to_date
+from fleetgauge.flows.stages.delivery import deliver, send_test
 from fleetgauge.warehouse.database import writing
 from fleetgauge.warehouse.project import Project
 

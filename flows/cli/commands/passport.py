@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from fleetgauge.flows.cli.frame import HERE, DirOption, show
-from fleetgauge.flows.outlook import bring_up_to_date
+from fleetgauge.flows.night import bring_up_to_date
 from fleetgauge.flows.passport import SCHEMA_FILE, write_passports
 from fleetgauge.flows.summary import counted
 from fleetgauge.warehouse.project import Project

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from fleetgauge.flows.cli.frame import HERE, DirOption, show
-from fleetgauge.flows.outlook import bring_up_to_date
+from fleetgauge.flows.night import bring_up_to_date
 from fleetgauge.warehouse.project import Project
 from fleetgauge.warehouse.report import write_report
 

@@ -3,7 +3,7 @@
 from rich.table import Column, Table
 
 from fleetgauge.flows.cli.frame import HERE, DirOption, console, printable, show
-from fleetgauge.flows.health.validation import validate
+from fleetgauge.flows.stages.health.validation import validate
 
 
 def command(directory: DirOption = HERE) -> None:

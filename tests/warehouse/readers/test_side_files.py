@@ -2,11 +2,11 @@ from datetime import UTC, datetime
 
 import pytest
 
-from fleetgauge.warehouse.ocv_table import read_ocv_table
 from fleetgauge.warehouse.project import Project
 from fleetgauge.warehouse.readers import CellInfo, read_cell_info
 from fleetgauge.warehouse.readers.settings_text import parse_settings
-from fleetgauge.warehouse.reference_tests import read_reference_tests
+from fleetgauge.warehouse.readers.side.ocv_table import read_ocv_table
+from fleetgauge.warehouse.readers.side.reference_tests import read_reference_tests
 from tests.warehouse.readers.logs import cell_type, save
 
 TYPE = cell_type(50) + "cells = ['a']\n"

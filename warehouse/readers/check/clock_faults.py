@@ -27,8 +27,11 @@ _LIFETIME_US = 10 * _PAUSE_US
 _SHUFFLED_SHARE = 0.1
 
 
-def clock_faults(rows: pl.DataFrame) -> dict[str, pl.Series]:
-    """Marks the rows with an implausible time stamp, by rule. They are in the file's order."""
+def clock_faults(rows: pl.DataFrame, is_log: bool = True) -> dict[str, pl.Series]:
+    """Marks the rows with an implausible time stamp, by rule.
+
+    Those of a log are in the order of logging. A table gives its rows in any order.
+    """
     micros = rows["timestamp"].to_physical()
     first_us, last_us = micros.min(), micros.max()
     if not isinstance(first_us, int) or not isinstance(last_us, int):
@@ -39,13 +42,14 @@ def clock_faults(rows: pl.DataFrame) -> dict[str, pl.Series]:
         faults["timestamp_in_future"] = (micros > latest_us).fill_null(False)
         micros = micros.set(faults["timestamp_in_future"], None)
     may_leap = last_us - first_us > _DAY_US and (micros.drop_nulls().diff().abs() > _DAY_US).any()
-    if may_leap and (leaps := _leaps(rows["cell_id"], micros)).any():
+    if may_leap and (leaps := _leaps(rows["cell_id"], micros, is_log)).any():
         faults["timestamp_leap"] = pl.Series(leaps)
     return faults
 
 
-def _leaps(cell_id: pl.Series, micros: pl.Series) -> Marks:
+def _leaps(cell_id: pl.Series, micros: pl.Series, is_log: bool) -> Marks:
     log = pl.DataFrame({"cell_id": cell_id, "us": micros}).with_row_index().drop_nulls()
+    log = log if is_log else log.sort("us")
     # Only a cell with a whole day between two of its rows can have a leap, and few have.
     days = log.select("cell_id", day=pl.col("us") // (_DAY_US // 2)).unique().sort("cell_id", "day")
     suspects = days.filter(

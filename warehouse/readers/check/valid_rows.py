@@ -41,7 +41,7 @@ def exclude(draft: Draft, globs: tuple[str, ...]) -> None:
         draft.faults = {rule: rows.filter(keep) for rule, rows in draft.faults.items()}
 
 
-def validate(draft: Draft, settings: Settings | None) -> Chunk:
+def validate(draft: Draft, settings: Settings | None, is_log: bool = True) -> Chunk:
     """The draft's valid rows. Without `settings`, voltages are not held against cell types."""
     faults = {rule: rows for rule, rows in draft.faults.items() if rows.any()}
     if draft.cell is None and (is_blank := draft.rows["cell_id"] == "").any():
@@ -49,7 +49,7 @@ def validate(draft: Draft, settings: Settings | None) -> Chunk:
     faults |= {} if _is_plainly_valid(draft) else _schema_faults(draft)
     # A row's reason is its first fault. The voltage comes last, as other limits may release it.
     of_voltage = faults.pop(_OUT_OF_RANGE, None)
-    faults |= clock_faults(draft.rows)
+    faults |= clock_faults(draft.rows, is_log)
     faults |= {} if of_voltage is None else {_OUT_OF_RANGE: of_voltage}
     if settings and (outside := _outside_cell_type(draft.rows, settings)) is not None:
         faults[_OUT_OF_RANGE] = outside | faults.get(_OUT_OF_RANGE, False)

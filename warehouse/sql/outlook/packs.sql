@@ -1,7 +1,7 @@
 -- `pack_days`: each cell's last eight days beside those of its pack. Charge is a share of the
 -- rated capacity. A day is comparable if the cell logged about as long as its pack did, and moved
 -- about as much charge. In a series string the differences have their own, smaller errors.
-CREATE OR REPLACE TEMP TABLE pack_days AS
+CREATE TEMP TABLE IF NOT EXISTS pack_days AS
 WITH days AS (
     SELECT
         cell_id, method, pack_id, cell_type, mean_soc, logged_h,
@@ -45,7 +45,7 @@ FROM comparable JOIN medians USING (pack_id, method, date);
 -- whatever its capacity. A leaking cell falls behind: `fall`. Where something keeps topping it up,
 -- it takes in more than the others: `surplus`. Current sensors' offsets look the same, so the
 -- scatter of `surplus` over the cell type counts as its error.
-CREATE OR REPLACE TEMP TABLE leaks AS
+CREATE TEMP TABLE IF NOT EXISTS leaks AS
 WITH fitted AS (
     SELECT
         cell_id, method, cell_type,

@@ -1,0 +1,1 @@
+"""Taking rows out of the lake, and mending what is damaged."""

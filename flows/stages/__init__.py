@@ -1,0 +1,1 @@
+"""The stages of a night. `flows/night.py` lists them in order."""

@@ -1,0 +1,1 @@
+"""From the lake to each cell's SOC, usage and evidence, as staged files."""

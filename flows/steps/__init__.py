@@ -1,1 +1,0 @@
-"""The steps of the flows: plain functions that every engine runs alike."""

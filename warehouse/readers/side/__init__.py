@@ -1,0 +1,1 @@
+"""The small tables that `fleet.toml` names beside the telemetry."""
