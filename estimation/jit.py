@@ -78,7 +78,7 @@ def kernel(function: Function) -> Function:
 
 
 def _compile_once(compile_for: Callable[[Any], Any], lock: Path, signature: Any) -> Any:
-    """A process that needs a kernel which another is compiling waits for that, and then loads it."""
+    """A process that needs a kernel which another is compiling waits, and then loads it."""
     # numba's own lock comes first, since a kernel holds that while its callees are compiled.
     with global_compiler_lock, ExitStack() as stack:
         with suppress(OSError, NotImplementedError):  # The lock only saves time.
