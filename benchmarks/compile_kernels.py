@@ -10,8 +10,8 @@ from tempfile import TemporaryDirectory
 import polars as pl
 
 import fleetgauge
-from benchmarks.throughput_fleet import SETTINGS, cell_day
 from fleetgauge.estimation.methods.registry import METHODS
+from testbed.made_up_fleet import SETTINGS, cell_day
 
 
 def main() -> None:

@@ -20,10 +20,10 @@ from pathlib import Path
 import polars as pl
 from polars.testing import assert_frame_equal
 
-from benchmarks.throughput_fleet import SETTINGS, cell_day
 from fleetgauge.flows import api
 from fleetgauge.warehouse.database import reading
 from fleetgauge.warehouse.project import Project
+from testbed.made_up_fleet import SETTINGS, cell_day
 
 FORMAT_1 = Path(__file__).parents[1] / "tests" / "releases" / "format-1.tar.xz"
 TABLES = ("telemetry", "quarantine", "data_quality", "deliveries", "cells", "soc", "soh")
@@ -40,7 +40,7 @@ def main(count: int) -> Counter[str]:
     context = multiprocessing.get_context("forkserver")
     context.set_forkserver_preload(
         [
-            "benchmarks.throughput_fleet",
+            "testbed.made_up_fleet",
             "fleetgauge.flows.api",
             "fleetgauge.flows.night",
             "fleetgauge.flows.checks",

@@ -1,4 +1,4 @@
-"""The free numbers of the health model. `python -m benchmarks.ageing fit` gives their values.
+"""The free numbers of the health model, which `python -m benchmarks.accuracy.ageing fit` fits.
 
 docs/health.md has the equations. A fade is a fall of the capacity's logarithm.
 """

@@ -1,7 +1,7 @@
 """The potentials of common electrode materials against lithium.
 
-Each curve is a monotone spline that `benchmarks/electrode_curves.py` fitted to a published half
-cell, to within 2 mV RMS. docs/health.md credits the measurements.
+Each curve is a monotone spline that `benchmarks/accuracy/electrode_curves.py` fitted to a
+published half cell, to within 2 mV RMS. docs/health.md credits the measurements.
 """
 
 import numpy as np

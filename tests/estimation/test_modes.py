@@ -5,10 +5,10 @@ import polars as pl
 import pytest
 
 import fleetgauge
-from benchmarks.accuracy_cases import project, succeeded
 from fleetgauge import CellSpec, Telemetry, estimate_cell
 from fleetgauge.estimation.electrodes.cell import first_fall_below
 from fleetgauge.estimation.electrodes.modes import MODES, YoungCurve
+from testbed.soc_cases import project, succeeded
 
 pytestmark = pytest.mark.slow
 

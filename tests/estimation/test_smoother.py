@@ -3,7 +3,16 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from benchmarks.accuracy_cases import (
+from fleetgauge.estimation import EstimationError, Telemetry, TypeModel, estimate_cell, learn_type
+from fleetgauge.estimation.learning import sample
+from fleetgauge.estimation.learning.cell_type import learn_cell_model
+from fleetgauge.estimation.simulation import SPEC, FleetPlan, simulate_fleet
+from fleetgauge.estimation.simulation.plant import ocv
+from fleetgauge.estimation.smoother.blocks import blank_memory, cut_stretches
+from fleetgauge.estimation.smoother.state import AT, SIZE
+from fleetgauge.estimation.smoother.voltage import Tables, predict, set_conditions
+from testbed.datasets import PF_SPEC
+from testbed.soc_cases import (
     A123_SPEC,
     PF_TEMPERATURES_C,
     Trace,
@@ -13,15 +22,6 @@ from benchmarks.accuracy_cases import (
     pf_split,
     sliced,
 )
-from benchmarks.datasets import PF_SPEC
-from fleetgauge.estimation import EstimationError, Telemetry, TypeModel, estimate_cell, learn_type
-from fleetgauge.estimation.learning import sample
-from fleetgauge.estimation.learning.cell_type import learn_cell_model
-from fleetgauge.estimation.simulation import SPEC, FleetPlan, simulate_fleet
-from fleetgauge.estimation.simulation.plant import ocv
-from fleetgauge.estimation.smoother.blocks import blank_memory, cut_stretches
-from fleetgauge.estimation.smoother.state import AT, SIZE
-from fleetgauge.estimation.smoother.voltage import Tables, predict, set_conditions
 
 NEW_SPEC = replace(SPEC, initial_capacity_ah=SPEC.rated_capacity_ah)
 

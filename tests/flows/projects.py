@@ -3,10 +3,10 @@
 import polars as pl
 from polars.testing import assert_frame_equal
 
-from benchmarks.throughput_fleet import SETTINGS, cell_day
 from fleetgauge import flows
 from fleetgauge.flows import api
 from fleetgauge.schemas.telemetry import EXTRAS
+from testbed.made_up_fleet import SETTINGS, cell_day
 
 STEP_S = 20
 CELLS = 3

@@ -1,14 +1,14 @@
-"""SOH on life tests, seen as a fleet would log them. benchmarks/ageing.py has every case.
+"""SOH on life tests, seen as a fleet would log them. benchmarks/accuracy/ageing.py has every case.
 
 Each set is scored with the parameters that were fitted without it.
 """
 
 import pytest
 
-from benchmarks.ageing import seasonal_swing
-from benchmarks.ageing_cases import aim, evidence
-from benchmarks.ageing_fit import left_out
-from benchmarks.ageing_views import Case
+from benchmarks.accuracy.ageing import seasonal_swing
+from benchmarks.accuracy.ageing_fit import left_out
+from testbed.ageing_cases import aim, evidence
+from testbed.ageing_views import Case
 
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("data_dir")]
 

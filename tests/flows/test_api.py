@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 
-from benchmarks.throughput_fleet import RATED_AH, capacity_ah
+from testbed.made_up_fleet import RATED_AH, capacity_ah
 from tests.flows.projects import CELLS, fleet_day
 
 

@@ -7,7 +7,7 @@ import pytest
 from fleetgauge import flows
 from fleetgauge.warehouse.lake import intake
 from fleetgauge.warehouse.readers import limits
-from tests.warehouse.readers.logs import cell_type, drive, save
+from testbed.logs import cell_type, drive, save
 
 ROW = pl.int_range(pl.len())
 VOLTS, AMPS = pl.col("voltage_v"), pl.col("current_a")

@@ -2,10 +2,10 @@ import numpy as np
 import polars as pl
 import pytest
 
-from benchmarks.throughput_fleet import OCV_SOC, OCV_V
 from fleetgauge import flows
 from fleetgauge.estimation import estimate_cell
 from fleetgauge.flows.stages import learn as models
+from testbed.made_up_fleet import OCV_SOC, OCV_V
 from tests.flows.projects import (
     CELLS,
     deliver,

@@ -5,8 +5,8 @@ import pytest
 
 import fleetgauge as flows
 from fleetgauge.warehouse.project import Project
+from testbed.logs import as_csv, day, save
 from tests.flows.running import fleetgauge
-from tests.warehouse.readers.logs import as_csv, day, save
 
 AMPS, VOLTS = pl.col("current_a"), pl.col("voltage_v")
 

@@ -4,8 +4,8 @@ import polars as pl
 import pytest
 
 from fleetgauge.warehouse.project import Project
+from testbed.logs import as_csv, cell_type, day, drive, read, save
 from tests.flows.running import fleetgauge
-from tests.warehouse.readers.logs import as_csv, cell_type, day, drive, read, save
 
 AMPS, VOLTS = pl.col("current_a"), pl.col("voltage_v")
 

@@ -7,9 +7,9 @@ import numpy as np
 import polars as pl
 import pytest
 
-from benchmarks.everyday import metered_errors
-from benchmarks.throughput_fleet import FIRST_DAY, SETTINGS
+from benchmarks.accuracy.everyday import metered_errors
 from fleetgauge import flows
+from testbed.made_up_fleet import FIRST_DAY, SETTINGS
 from tests.flows.projects import refresh, value
 from tests.flows.running import fleetgauge
 

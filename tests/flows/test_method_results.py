@@ -4,8 +4,8 @@ import numpy as np
 import polars as pl
 import pytest
 
-from benchmarks.throughput_fleet import OCV_SOC, OCV_V, R0_OHM, R1_OHM, capacity_ah
 from fleetgauge import flows
+from testbed.made_up_fleet import OCV_SOC, OCV_V, R0_OHM, R1_OHM, capacity_ah
 from tests.flows.projects import deliver, deliver_days, fleet_day, ingest, refresh, table, value
 from tests.flows.running import fleetgauge
 

@@ -6,11 +6,11 @@ import runpy
 import numpy as np
 import pytest
 
-from benchmarks.accuracy_cases import pf_split
-from benchmarks.pybamm_export import errors_mv, exported
+from benchmarks.accuracy.pybamm_export import errors_mv, exported
 from fleetgauge import flows
 from fleetgauge.flows.model_export import export_models
 from fleetgauge.warehouse.project import Project
+from testbed.soc_cases import pf_split
 from tests.flows.running import fleetgauge
 
 

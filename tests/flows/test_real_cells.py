@@ -8,12 +8,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from benchmarks import accuracy_cases as cases
-from benchmarks.accuracy_cases import mean_points, sliced, soc_case
-from benchmarks.ageing_sets import b0005
-from benchmarks.datasets import E2_SPEC, PF_SPEC, e2
 from fleetgauge import flows
 from fleetgauge.estimation.pipeline import estimate_cell
+from testbed import soc_cases as cases
+from testbed.ageing_sets import b0005
+from testbed.datasets import E2_SPEC, PF_SPEC, e2
+from testbed.soc_cases import mean_points, sliced, soc_case
 from tests.flows.running import fleetgauge_process
 
 README = (Path(__file__).parents[2] / "README.md").read_text()

@@ -6,12 +6,12 @@ from unittest.mock import Mock
 import polars as pl
 import pytest
 
-from benchmarks.throughput_fleet import capacity_ah
 from fleetgauge import flows
 from fleetgauge.estimation.results import EstimationError
 from fleetgauge.flows.stages.estimate import batch as estimate
 from fleetgauge.flows.stages.estimate import batch_reader
 from fleetgauge.flows.stages.estimate import stage as planning
+from testbed.made_up_fleet import capacity_ah
 from tests.flows.projects import (
     CELLS,
     assert_same_results,

@@ -6,9 +6,9 @@ import numpy as np
 import polars as pl
 import pytest
 
-from benchmarks import leaks
-from benchmarks.throughput_fleet import FIRST_DAY
+from benchmarks.accuracy import leaks
 from fleetgauge import flows
+from testbed.made_up_fleet import FIRST_DAY
 from tests.flows.projects import deliver, fleet_day, refresh, value
 
 

@@ -6,8 +6,8 @@ import numpy as np
 import polars as pl
 import pytest
 
-from benchmarks.throughput_fleet import OCV_SOC, OCV_V, RATED_AH, SETTINGS, cell_day
 from fleetgauge import flows
+from testbed.made_up_fleet import OCV_SOC, OCV_V, RATED_AH, SETTINGS, cell_day
 from tests.flows.projects import assert_same_results, deliver, new_project, refresh, value
 from tests.flows.running import fleetgauge
 

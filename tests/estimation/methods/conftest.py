@@ -1,6 +1,6 @@
 import pytest
 
-from benchmarks.papers_cells import mixed_cycle_model
+from testbed.known_cells import mixed_cycle_model
 
 
 @pytest.fixture(scope="session")

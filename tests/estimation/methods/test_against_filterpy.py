@@ -12,10 +12,10 @@ from filterpy.kalman import (
     UnscentedKalmanFilter,
 )
 
-from benchmarks.papers_cells import PF_KNOWN
 from fleetgauge.estimation.cell_model import SOC_GRID
 from fleetgauge.estimation.pipeline import TypeModel, estimate_cell
 from fleetgauge.estimation.telemetry import Telemetry
+from testbed.known_cells import PF_KNOWN
 
 R0, R1, R2, TAU1, TAU2, M, M0, GAMMA = 0.025, 0.012, 0.02, 10.0, 250.0, 0.03, 0.002, 40.0
 CAPACITY_AH, START, CURRENT_STD_A, VOLTAGE_STD_V = 2.9, 0.903, 0.145, 0.1

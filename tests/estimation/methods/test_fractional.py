@@ -5,11 +5,11 @@ import pytest
 from scipy.integrate import quad
 from scipy.special import erfcx, gamma
 
-from benchmarks.papers_cells import CAPACITY_AH, SPEC, made_model
 from fleetgauge.estimation.methods.fractional import memory_weights, mode_currents
 from fleetgauge.estimation.methods.steps import STEP
 from fleetgauge.estimation.pipeline import TypeModel, estimate_cell
 from fleetgauge.estimation.telemetry import Telemetry
+from testbed.known_cells import CAPACITY_AH, SPEC, made_model
 
 READ_AT_S = np.array([1, 2, 5, 10, 20, 50, 100, 300, 1000, 3000])
 

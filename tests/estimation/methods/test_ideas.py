@@ -6,13 +6,13 @@ from scipy.optimize import nnls
 from scipy.signal import fftconvolve, lfilter
 from scipy.special import erfcx
 
-from benchmarks import papers_kim
-from benchmarks.papers_cells import CAPACITY_AH, OCV_V, SPEC, made_model, pulse_test
+from benchmarks.papers import kim
 from fleetgauge.estimation.cell_model import OHMIC, RC, SOC_GRID, TAU_S
 from fleetgauge.estimation.interface import TrainingLog
 from fleetgauge.estimation.methods import kwak_fit, two_rc_fit
 from fleetgauge.estimation.pipeline import TypeModel, estimate_cell
 from fleetgauge.estimation.telemetry import Telemetry
+from testbed.known_cells import CAPACITY_AH, OCV_V, SPEC, made_model, pulse_test
 
 
 def cell_log(current_a, drop_v, start=0.9, soh=1.0):
@@ -102,8 +102,8 @@ def observed(mixed_cycles, data_dir):
     pulses, drive = pulse_test(data_dir), cycle.every(1)
 
     def observe(method, **settings):
-        chatter = papers_kim.observe(pulses, model, method, settings).chatter
-        return chatter, papers_kim.observe(drive, model, method, settings, 0.7).mean_points
+        chatter = kim.observe(pulses, model, method, settings).chatter
+        return chatter, kim.observe(drive, model, method, settings, 0.7).mean_points
 
     return observe
 
@@ -122,7 +122,7 @@ def test_the_grey_prediction_keeps_the_gains_up_under_a_changing_load(observed):
 
 def test_growing_gains_start_low_and_never_fall(mixed_cycles):
     model, (cycle, *_) = mixed_cycles
-    gain = papers_kim.observe(cycle.every(1), model, "adaptive-smo").parameters["soc_gain"]
+    gain = kim.observe(cycle.every(1), model, "adaptive-smo").parameters["soc_gain"]
     assert gain[0] == pytest.approx(0.1 * 4e-4)
     assert np.diff(gain).min() >= 0
     assert gain[-1] > 2 * gain[0]

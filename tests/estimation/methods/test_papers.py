@@ -1,14 +1,14 @@
-"""Accuracy on real cells, by the protocols of benchmarks/papers.py."""
+"""Accuracy on real cells, by the protocols of benchmarks/papers/."""
 
 import numpy as np
 import pytest
 
-from benchmarks import papers_kwak, papers_meng
-from benchmarks.accuracy_cases import ocv_error_mv
-from benchmarks.datasets import E2_SPEC, PF_SPEC, e2
-from benchmarks.papers_cells import rms, run
+from benchmarks.papers import kwak, meng
 from fleetgauge.estimation.methods.registry import METHODS, TYPE_CURVES
 from fleetgauge.estimation.pipeline import learn_type
+from testbed.datasets import E2_SPEC, PF_SPEC, e2
+from testbed.known_cells import rms, run
+from testbed.soc_cases import ocv_error_mv
 
 pytestmark = pytest.mark.slow
 MOST_POINTS = {
@@ -37,17 +37,17 @@ def test_the_curve_from_drive_cycles_meets_the_pulse_tests_rests(mixed_cycles, d
 
 
 def test_es_spkf_reproduces_its_paper_on_the_18650pf(data_dir):
-    assert papers_kwak.panasonic(data_dir).errors("es-spkf")[0] <= 0.55
+    assert kwak.panasonic(data_dir).errors("es-spkf")[0] <= 0.55
 
 
 def test_the_three_windowed_filters_rank_as_in_their_paper_on_e2(data_dir):
-    errors = {m: papers_kwak.e2(data_dir, 25).errors(m)[0] for m in papers_kwak.PRINTED_E2[25]}
+    errors = {m: kwak.e2(data_dir, 25).errors(m)[0] for m in kwak.PRINTED_E2[25]}
     assert max(errors["es-ekf"], errors["es-spkf"]) <= 0.3
     assert errors["es-spkf"] < errors["spkf"] < errors["es-kf"] < 2.64
 
 
 def test_es_spkf_holds_in_the_cold_by_the_papers_protocol_and_with_the_defaults(data_dir):
-    assert papers_kwak.e2(data_dir, 5).errors("es-spkf")[0] <= 0.265
+    assert kwak.e2(data_dir, 5).errors("es-spkf")[0] <= 0.265
     test = e2(data_dir, 5)
     model = learn_type([test.log], E2_SPEC, starts_full=True)
     assert rms(run(test, E2_SPEC, model, "es-spkf", initial_soc=0.99)[1]) <= 0.4
@@ -55,6 +55,6 @@ def test_es_spkf_holds_in_the_cold_by_the_papers_protocol_and_with_the_defaults(
 
 @pytest.mark.parametrize("name", ["cascade, γ1 = ω3", "joint-ekf", "joint-ukf"])
 def test_a_capacity_filter_finds_the_simulated_cell(name):
-    found = papers_meng.tracks(name, papers_meng.simulate(20, 0))
+    found = meng.tracks(name, meng.simulate(20, 0))
     assert found["capacity_ah"][-1] == pytest.approx(20, abs=0.1)
-    assert found["r0_ohm"][-1] == pytest.approx(papers_meng.PLANT["r0_ohm"], rel=0.03)
+    assert found["r0_ohm"][-1] == pytest.approx(meng.PLANT["r0_ohm"], rel=0.03)

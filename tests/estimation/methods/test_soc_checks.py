@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from benchmarks.papers_cells import CAPACITY_AH, OCV_V, SPEC, made_model
 from fleetgauge.estimation.cell_model import SOC_GRID
 from fleetgauge.estimation.methods.soc_checks import SocChecks
 from fleetgauge.estimation.telemetry import Telemetry
+from testbed.known_cells import CAPACITY_AH, OCV_V, SPEC, made_model
 
 
 def checked(c_rates, soh=0.85, kept=slice(None)):

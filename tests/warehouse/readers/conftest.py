@@ -2,7 +2,7 @@ import os
 
 import pytest
 
-from tests.warehouse.readers import postgres
+from testbed import postgres
 
 
 @pytest.fixture(scope="session")

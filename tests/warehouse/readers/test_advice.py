@@ -7,7 +7,7 @@ from fleetgauge.warehouse.readers import SourceError, find_sources
 from fleetgauge.warehouse.readers.inspection import inspect_source
 from fleetgauge.warehouse.readers.open.tables import Context
 from fleetgauge.warehouse.readers.settings_text import parse_settings, with_keys
-from tests.warehouse.readers.logs import START, as_csv, as_long, cell_type, day, drive, read, save
+from testbed.logs import START, as_csv, as_long, cell_type, day, drive, read, save
 
 AMPS, VOLTS, TIME = pl.col("current_a"), pl.col("voltage_v"), pl.col("timestamp")
 LOG, ROW = drive(600), pl.int_range(pl.len())

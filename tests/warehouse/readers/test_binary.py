@@ -15,7 +15,7 @@ from asammdf.blocks import v4_constants as v4
 from asammdf.blocks.source_utils import Source
 
 from fleetgauge.warehouse.readers import SourceError, limits
-from tests.warehouse.readers.logs import START, drive, read, save
+from testbed.logs import START, drive, read, save
 
 LOG = drive().drop("temperature_c")
 SECONDS = np.arange(120) * 10.0

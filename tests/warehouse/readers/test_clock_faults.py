@@ -4,7 +4,7 @@ import polars as pl
 import pytest
 
 from fleetgauge.warehouse.readers.check.clock_faults import clock_faults
-from tests.warehouse.readers.logs import START, drive
+from testbed.logs import START, drive
 
 LOG = drive(2000)
 EPOCH = datetime(1970, 1, 1, tzinfo=UTC)

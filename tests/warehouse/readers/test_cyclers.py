@@ -5,7 +5,7 @@ import polars as pl
 import pytest
 
 from fleetgauge.warehouse.readers import NotTelemetryError, SourceError
-from tests.warehouse.readers.logs import cell_type, faults_in, moved_ah, read
+from testbed.logs import cell_type, faults_in, moved_ah, read
 
 ARBIN = ("Charge_Capacity", "Discharge_Capacity")
 CS2 = ("Charge_Capacity(Ah)", "Discharge_Capacity(Ah)")

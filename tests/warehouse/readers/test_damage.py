@@ -12,7 +12,7 @@ from scipy.io import savemat
 
 from fleetgauge.warehouse.readers import SourceError, limits
 from fleetgauge.warehouse.readers.open import text
-from tests.warehouse.readers.logs import as_csv, drive, read, save
+from testbed.logs import as_csv, drive, read, save
 
 LOG = drive(60)
 

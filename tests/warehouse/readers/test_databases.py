@@ -8,9 +8,9 @@ import polars as pl
 import pytest
 
 from fleetgauge.warehouse.readers import SourceError
+from testbed import postgres
+from testbed.logs import as_long, cell_type, drive, read, save
 from tests.flows.running import fleetgauge
-from tests.warehouse.readers import postgres
-from tests.warehouse.readers.logs import as_long, cell_type, drive, read, save
 
 LOG = drive(600, 600).drop("temperature_c")
 TIME = pl.col("timestamp")

@@ -3,7 +3,7 @@ import polars as pl
 import pytest
 
 from fleetgauge.warehouse.readers import count_backward
-from tests.warehouse.readers.logs import as_csv, drive, faults_in, read, save
+from testbed.logs import as_csv, drive, faults_in, read, save
 
 LOG = drive(1000)
 ROW = pl.int_range(pl.len())

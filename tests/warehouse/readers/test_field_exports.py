@@ -5,7 +5,7 @@ import polars as pl
 import pytest
 
 from fleetgauge.warehouse.readers import SourceError
-from tests.warehouse.readers.logs import START, cell_type, day, drive, read, save
+from testbed.logs import START, cell_type, day, drive, read, save
 
 AMPS, VOLTS, TIME = pl.col("current_a"), pl.col("voltage_v"), pl.col("timestamp")
 LOG, ROW = drive(600), pl.int_range(pl.len())

@@ -8,7 +8,7 @@ import pytest
 import xlsxwriter
 
 from fleetgauge.warehouse.readers import SourceError
-from tests.warehouse.readers.logs import START, as_csv, cell_type, drive, read, save
+from testbed.logs import START, as_csv, cell_type, drive, read, save
 
 LOG = drive().select("timestamp", "current_a", "voltage_v")
 TIME, AMPS, VOLTS = pl.col("timestamp"), pl.col("current_a"), pl.col("voltage_v")

@@ -14,7 +14,7 @@ import polars as pl
 
 from fleetgauge.warehouse.readers import SourceError
 from fleetgauge.warehouse.readers.values import dates, numbers
-from tests.warehouse.readers.logs import as_csv, as_long, drive, read, save
+from testbed.logs import as_csv, as_long, drive, read, save
 
 LOG = drive(40)
 SHAPES = (

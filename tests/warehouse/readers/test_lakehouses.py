@@ -9,8 +9,8 @@ from pyiceberg.catalog.sql import SqlCatalog
 
 from fleetgauge import flows
 from fleetgauge.warehouse.readers import SourceError, find_sources
+from testbed.logs import as_long, cell_type, drive, read, save
 from tests.flows.running import fleetgauge
-from tests.warehouse.readers.logs import as_long, cell_type, drive, read, save
 
 LOG = drive(cell="a b/1")
 WRONG = LOG.with_columns(pl.col("timestamp") + timedelta(seconds=3))

@@ -7,7 +7,7 @@ import polars as pl
 import pytest
 
 from fleetgauge.warehouse.readers import SourceError, limits
-from tests.warehouse.readers.logs import as_csv, as_long, day, drive, read, save
+from testbed.logs import as_csv, as_long, day, drive, read, save
 
 LOG = drive()
 TIME, AMPS, VOLTS = pl.col("timestamp"), pl.col("current_a"), pl.col("voltage_v")

@@ -9,7 +9,7 @@ from pydantic import ValidationError
 
 from fleetgauge.schemas.settings import Settings
 from fleetgauge.warehouse.readers import SourceError, find_sources, reading_key
-from tests.warehouse.readers.logs import START, as_csv, cell_type, drive, read, save
+from testbed.logs import START, as_csv, cell_type, drive, read, save
 
 LOG = drive()
 TIME = pl.col("timestamp")

@@ -9,7 +9,7 @@ import xlsxwriter
 
 from fleetgauge.warehouse.readers import SourceError
 from fleetgauge.warehouse.readers.open import text
-from tests.warehouse.readers.logs import START, as_csv, as_long, day, drive, read, save
+from testbed.logs import START, as_csv, as_long, day, drive, read, save
 
 LOG = drive().drop("temperature_c")
 TIME, AMPS, VOLTS = pl.col("timestamp"), pl.col("current_a"), pl.col("voltage_v")

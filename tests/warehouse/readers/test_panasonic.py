@@ -6,7 +6,7 @@ import pytest
 from scipy.io import loadmat
 
 from fleetgauge.warehouse.readers import SourceError
-from tests.warehouse.readers.logs import faults_in, moved_ah, read
+from testbed.logs import faults_in, moved_ah, read
 
 
 @pytest.fixture

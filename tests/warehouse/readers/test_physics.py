@@ -5,7 +5,7 @@ import polars as pl
 import pytest
 
 from fleetgauge.warehouse.readers import SourceError
-from tests.warehouse.readers.logs import START, as_csv, cell_type, drive, read, save
+from testbed.logs import START, as_csv, cell_type, drive, read, save
 
 LOG = drive()
 TIME, AMPS, VOLTS = pl.col("timestamp"), pl.col("current_a"), pl.col("voltage_v")

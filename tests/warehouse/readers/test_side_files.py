@@ -7,7 +7,7 @@ from fleetgauge.warehouse.readers import CellInfo, read_cell_info
 from fleetgauge.warehouse.readers.settings_text import parse_settings
 from fleetgauge.warehouse.readers.side.ocv_table import read_ocv_table
 from fleetgauge.warehouse.readers.side.reference_tests import read_reference_tests
-from tests.warehouse.readers.logs import cell_type, save
+from testbed.logs import cell_type, save
 
 TYPE = cell_type(50) + "cells = ['a']\n"
 

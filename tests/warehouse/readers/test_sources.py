@@ -8,7 +8,7 @@ from moto.server import ThreadedMotoServer
 
 from fleetgauge.schemas.settings import Settings
 from fleetgauge.warehouse.readers import CellInfo, SourceError, find_sources, read_cell_info
-from tests.warehouse.readers.logs import as_csv, drive, read, save
+from testbed.logs import as_csv, drive, read, save
 
 
 def test_folders_and_globs_find_files_once_and_leave_markers_out(tmp_path):

@@ -4,7 +4,7 @@ import polars as pl
 import pytest
 
 from fleetgauge.warehouse.readers import SourceError
-from tests.warehouse.readers.logs import as_csv, drive, read, save
+from testbed.logs import as_csv, drive, read, save
 
 LOG = drive(cell="Zelle-ä")
 TEXT = as_csv(LOG)

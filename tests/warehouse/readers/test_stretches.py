@@ -10,7 +10,7 @@ from pydantic import ValidationError
 
 from fleetgauge.schemas.mapping import Mapping
 from fleetgauge.warehouse.readers import SourceError, limits
-from tests.warehouse.readers.logs import as_csv, day, drive, read, save
+from testbed.logs import as_csv, day, drive, read, save
 
 TIME, AMPS = pl.col("timestamp"), pl.col("current_a")
 WEEK = pl.concat(day(number) for number in range(5))

@@ -1,11 +1,10 @@
 """One real car from each kind of source, and the memory that a long table takes.
 
-python -m benchmarks.sources car DATA_FOLDER
-python -m benchmarks.sources long [ROWS]
+python -m benchmarks.speed.sources car DATA_FOLDER
+python -m benchmarks.speed.sources long [ROWS]
 """
 
 import os
-import re
 import subprocess
 import sys
 from pathlib import Path
@@ -18,8 +17,9 @@ from asammdf import MDF, Signal
 from deltalake import write_deltalake
 
 from fleetgauge import flows
-from tests.warehouse.readers import postgres
-from tests.warehouse.readers.logs import as_long, cell_type, day
+from testbed import postgres
+from testbed.datasets import car_settings
+from testbed.logs import as_long, cell_type, day
 
 TIME, SIGNAL, VALUE = pl.col("timestamp"), pl.col("signal"), pl.col("value")
 # Each signal's clock runs this far behind the current's, and each stamp jitters on top of that.
@@ -29,8 +29,7 @@ JITTER_S = 0.5
 
 def car(data: Path) -> None:
     """Print the car's SOH from its own workbook, and from the same readings stored otherwise."""
-    page = (Path(__file__).parents[1] / "docs" / "ingest.md").read_text("utf-8")
-    settings = re.search(r"### Vehicle telematics.*?```toml\n(.*?)```", page, re.DOTALL)[1]
+    settings = car_settings()
     with TemporaryDirectory() as temporary, postgres.server(postgres.find_programs()) as url:
         folder = Path(temporary)
         reference = _health(folder / "xlsx", settings, data / "field-ev" / "vehicle#1.zip")
@@ -106,7 +105,8 @@ def long_table(rows: int) -> None:
         folder = Path(temporary)
         (folder / "fleet.toml").write_text(cell_type())
         subprocess.run(
-            [sys.executable, "-m", "benchmarks.sources", "write", str(rows), folder], check=True
+            [sys.executable, "-m", __spec__.name, "write", str(rows), folder],
+            check=True,
         )
         command = [
             "fleetgauge",

@@ -11,11 +11,11 @@ from pathlib import Path
 import numpy as np
 from scipy.signal import lfilter
 
-from benchmarks.papers_cells import CAPACITY_AH, OCV_V, SPEC, made_model
-from benchmarks.papers_output import Sheet, sheet, show
+from benchmarks.output import Sheet, sheet, show
 from fleetgauge.estimation.cell_model import SOC_GRID
 from fleetgauge.estimation.pipeline import TypeModel, estimate_cell
 from fleetgauge.estimation.telemetry import Floats, Telemetry
+from testbed.known_cells import CAPACITY_AH, OCV_V, SPEC, made_model
 
 PLANT = {"r0_ohm": 0.0012, "r1_ohm": 0.003, "tau1_s": 54.0, "r2_ohm": 0.002, "tau2_s": 400.0}
 GUESS = PLANT | {"r0_ohm": 0.001, "r1_ohm": 0.0035, "tau1_s": 0.0035 * 17_000}

@@ -1,7 +1,7 @@
 """Score SOH on life tests under each view, and fit the health model to them.
 
-python -m benchmarks.ageing [SET ...]    the table of docs/accuracy.md, and its plot for all sets
-python -m benchmarks.ageing fit          the parameters, on all sets and with each one left out
+python -m benchmarks.accuracy.ageing [SET ...]   the manual's table, and its plot for all sets
+python -m benchmarks.accuracy.ageing fit         the parameters, on all sets and each left out
 
 The first run puts every case through the pipeline, which takes about 15 minutes. Its evidence is
 then kept in `.cache`, and a change of the health model is scored in under a minute.
@@ -16,12 +16,12 @@ import numpy as np
 import polars as pl
 from matplotlib.figure import Figure
 
-from benchmarks.ageing_cases import FLEETS, REAL_SETS, aim, cases, evidence, life_tests
-from benchmarks.ageing_fit import fit, left_out
-from benchmarks.ageing_lives import LIVES
-from benchmarks.ageing_views import DAY_S, EPOCH_S, Case
-from benchmarks.papers_output import show
+from benchmarks.accuracy.ageing_fit import fit, left_out
+from benchmarks.output import show
 from fleetgauge.estimation.parameters import PARAMETERS
+from testbed.ageing_cases import FLEETS, REAL_SETS, aim, cases, evidence, life_tests
+from testbed.ageing_lives import LIVES
+from testbed.ageing_views import DAY_S, EPOCH_S, Case
 
 DRAWN = [
     Case(name, view)

@@ -9,8 +9,8 @@ from itertools import count
 import numpy as np
 import polars as pl
 
-from benchmarks.datasets import PF_SPEC, data_folder, pf_drive_cycles, pf_files
-from benchmarks.throughput_fleet import FIRST_DAY
+from testbed.datasets import PF_SPEC, data_folder, pf_drive_cycles, pf_files
+from testbed.made_up_fleet import FIRST_DAY
 
 SETTINGS = f"""
 [cell_types.pf]

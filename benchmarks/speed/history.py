@@ -1,7 +1,7 @@
 """What a long history costs: a whole night, and reading the newest results.
 
-python -m benchmarks.history night 1000 365
-python -m benchmarks.history results 100000 365
+python -m benchmarks.speed.history night 1000 365
+python -m benchmarks.speed.history results 100000 365
 
 Estimating a year would take hours, so the history is made up. The lake really ingests it, with
 eight rows a day. The warehouse gets copies of the second night's rows under earlier dates.
@@ -17,10 +17,9 @@ from tempfile import TemporaryDirectory
 import polars as pl
 
 import fleetgauge
-from benchmarks import report, throughput_fleet
-from benchmarks.report import CELLS, SETTINGS, timed
-from benchmarks.throughput import Bench, Cost, refresh, stages
-from benchmarks.throughput_fleet import FIRST_DAY
+from benchmarks.speed import report
+from benchmarks.speed.night import Bench, Cost, refresh, stages
+from benchmarks.speed.report import CELLS, SETTINGS, timed
 from fleetgauge.flows.maintenance.retention import CHECKPOINT_EVERY_DAYS, TRACKS
 from fleetgauge.flows.night import conclude
 from fleetgauge.schemas.results import TABLES
@@ -30,6 +29,8 @@ from fleetgauge.warehouse.lake.layout import DELIVERIES, Attempt
 from fleetgauge.warehouse.project import Project
 from fleetgauge.warehouse.readers import find_sources, reading_key
 from fleetgauge.warehouse.report import write_report
+from testbed import made_up_fleet
+from testbed.made_up_fleet import FIRST_DAY
 
 ROWS_PER_DAY, STEP_S, TRACK_DAYS = 8, 30, 7
 _READER = "import duckdb, sys; own = duckdb.connect(sys.argv[1], read_only=True); print(); input()"
@@ -39,7 +40,7 @@ INSERT INTO {table} SELECT * REPLACE ({shifted}) FROM (FROM {table} WHERE {colum
 
 
 def results(folder: Path, cells: int, days: int) -> None:
-    """Made-up daily results, as in `benchmarks.report`, and what is drawn from them."""
+    """Made-up daily results, as in `benchmarks.speed.report`, and what is drawn from them."""
     (folder / "fleet.toml").write_text(SETTINGS)
     project = Project.open(folder)
     print("| step | s | CPU s of this process |\n|---|---|---|")
@@ -59,7 +60,7 @@ def results(folder: Path, cells: int, days: int) -> None:
 
 def night(folder: Path, cells: int, days: int) -> None:
     """Nights with a file for each cell, while another process has the warehouse open."""
-    bench = Bench(folder, throughput_fleet)
+    bench = Bench(folder, made_up_fleet)
     project = bench.project()
     settings = project / "fleet.toml"
     settings.write_text(f"keep_track_days = {TRACK_DAYS}\n{settings.read_text()}")

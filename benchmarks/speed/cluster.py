@@ -1,6 +1,6 @@
 """A night on Dask workers that share no folder with the command. One of them is killed.
 
-    python -m benchmarks.throughput_dask [CELLS]
+    python -m benchmarks.speed.cluster [CELLS]
 
 moto stands in for S3, and everything listens on loopback. Each worker runs in a Linux mount
 namespace of its own, in which the benchmark's folder is empty. The tables are compared with
@@ -25,9 +25,9 @@ from distributed import Client
 from polars.testing import assert_frame_equal
 
 import fleetgauge
-from benchmarks import throughput_cycles
-from benchmarks.throughput import Bench, measure, refresh, stages
+from benchmarks.speed.night import Bench, measure, refresh, stages
 from fleetgauge.flows.engines.tuning import KEEP_MEMORY, ONE_THREAD
+from testbed import measured_fleet
 
 TABLES = ("cells", "soc", "soh", "ocv_curves", "ecm_windows", "usage_daily", "cycles", "alerts")
 _LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
@@ -92,7 +92,7 @@ def rows(project: Path, table: str) -> pl.DataFrame:
 
 
 def night(folder: Path, cells: int) -> None:
-    bench = Bench(folder, throughput_cycles)
+    bench = Bench(folder, measured_fleet)
     bench.write(bench.by_cell(range(cells), [0]))
     inline = bench.project().rename(folder / "inline")
     print(f"inline   {refresh(inline)}\n         {stages(inline)}")
@@ -111,7 +111,7 @@ def night(folder: Path, cells: int) -> None:
         NO_PROXY="127.0.0.1",
         PREFECT_HOME=str(folder / "prefect"),
     )
-    (project / "fleet.toml").write_text(_ON_S3 + throughput_cycles.SETTINGS)
+    (project / "fleet.toml").write_text(_ON_S3 + measured_fleet.SETTINGS)
     worker = ("dask", "worker", scheduler, *_LOOPBACK, "--nthreads", 1, "--no-nanny")
     with ExitStack() as stack:
         stack.enter_context(running("moto.server", "-H", "127.0.0.1", "-p", s3_port))

@@ -1,6 +1,6 @@
 """Score the default method on real cells, and draw its estimates against the truth.
 
-python benchmarks/accuracy.py [FOLDER FOR THE PLOTS]
+python -m benchmarks.accuracy.soc [FOLDER FOR THE PLOTS]
 """
 
 import sys
@@ -10,16 +10,13 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-if not __package__:  # Run as a file.
-    sys.path.insert(0, str(Path(__file__).parents[1]))
-
-from benchmarks import accuracy_cases as cases
-from benchmarks.accuracy_cases import Trace, coverage, mean_points, sliced, soc_case
-from benchmarks.ageing_sets import b0005, cs2_35
-from benchmarks.datasets import E2_SPEC, PF_SPEC, data_folder, e2
 from fleetgauge import estimate_cell, learn_type
 from fleetgauge.estimation.smoother.bench import Bench
 from fleetgauge.estimation.smoother.state import SIZE
+from testbed import soc_cases as cases
+from testbed.ageing_sets import b0005, cs2_35
+from testbed.datasets import E2_SPEC, PF_SPEC, data_folder, e2
+from testbed.soc_cases import Trace, coverage, mean_points, sliced, soc_case
 
 Rows = dict[str, list[Trace]]
 

@@ -1,7 +1,7 @@
 """How fast a night is, as ratios within one run, and how much memory it takes.
 
-    python benchmarks/throughput.py                  # every part
-    python benchmarks/throughput.py night --cells 200
+    python -m benchmarks.speed.night                  # every part
+    python -m benchmarks.speed.night night --cells 200
 
 Each run is the real command in a process of its own, so its start-up counts. Ratios are given
 in wall time and in CPU time; on a busy machine only the second means much.
@@ -27,11 +27,8 @@ import polars as pl
 import psutil
 import pyarrow.parquet as pq
 
-if not __package__:  # Run as a file.
-    sys.path.insert(0, str(Path(__file__).parents[1]))
-
 import fleetgauge
-from benchmarks import throughput_cycles, throughput_fleet
+from testbed import made_up_fleet, measured_fleet
 
 LEARNT_CELLS = 3
 FILE_ROWS = 10_000_000
@@ -219,7 +216,7 @@ def main() -> None:
         parser.error(f"there is no part {min(unknown)!r}")
     with tempfile.TemporaryDirectory(prefix="throughput-") as folder:
         os.environ["PREFECT_HOME"] = str(Path(folder, "prefect"))
-        bench = Bench(Path(folder), throughput_fleet if arguments.made_up else throughput_cycles)
+        bench = Bench(Path(folder), made_up_fleet if arguments.made_up else measured_fleet)
         for name in arguments.parts or PARTS:
             print(f"\n{name}: {PARTS[name].__doc__} Load before: {os.getloadavg()[0]:.1f}")
             PARTS[name](bench, arguments.cells)

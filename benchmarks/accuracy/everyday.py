@@ -1,6 +1,6 @@
 """What fleets in everyday use get: an outlook, an energy from power and SOC, and a string's cost.
 
-python -m benchmarks.everyday [outlook] [metered] [string]
+python -m benchmarks.accuracy.everyday [outlook] [metered] [string]
 
 The first two run on the fleets that were simulated in PyBaMM.
 """
@@ -13,10 +13,10 @@ import numpy as np
 import polars as pl
 
 import fleetgauge
-from benchmarks.accuracy_cases import project, succeeded
-from benchmarks.ageing_cases import FLEETS, life_tests
-from benchmarks.ageing_views import DAY_S, EPOCH_S, Case, Life
-from benchmarks.throughput_fleet import SETTINGS, cell_day
+from testbed.ageing_cases import FLEETS, life_tests
+from testbed.ageing_views import DAY_S, EPOCH_S, Case, Life
+from testbed.made_up_fleet import SETTINGS, cell_day
+from testbed.soc_cases import project, succeeded
 
 YEAR_S = 365 * DAY_S
 FULL_V, NOMINAL_V = 3.5, 3.2

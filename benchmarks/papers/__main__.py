@@ -1,6 +1,6 @@
 """Reproduce the tables and figures of the four papers, and score all methods alike.
 
-    python benchmarks/papers.py [SECTION ...] [--out FOLDER]
+    python -m benchmarks.papers [SECTION ...] [--out FOLDER]
 
 It prints Markdown tables with each paper's figures beside ours, after the list of departures from
 that paper, and draws a sheet of plots for each. With no section named, all run.
@@ -8,33 +8,21 @@ that paper, and draws a sheet of plots for each. With no section named, all run.
 
 import argparse
 import re
-import sys
 from pathlib import Path
 
-ROOT = Path(__file__).parents[1]
-if not __package__:  # Run as a file.
-    sys.path.insert(0, str(ROOT))
+from benchmarks.papers import ageing, chen, held_out, kim, kwak, meng, speed
+from testbed import datasets
 
-from benchmarks import (  # noqa: E402
-    datasets,
-    papers_ageing,
-    papers_chen,
-    papers_held_out,
-    papers_kim,
-    papers_kwak,
-    papers_meng,
-    papers_speed,
-)
-
+ROOT = Path(__file__).parents[2]
 SECTIONS = {
-    "kwak": papers_kwak.reproduce,
-    "meng": papers_meng.reproduce,
-    "kim": papers_kim.reproduce,
-    "chen": papers_chen.reproduce,
-    "held-out": papers_held_out.every_method,
-    "ideas": papers_held_out.ideas,
-    "ageing": papers_ageing.capacity_methods,
-    "speed": papers_speed.measure,
+    "kwak": kwak.reproduce,
+    "meng": meng.reproduce,
+    "kim": kim.reproduce,
+    "chen": chen.reproduce,
+    "held-out": held_out.every_method,
+    "ideas": held_out.ideas,
+    "ageing": ageing.capacity_methods,
+    "speed": speed.measure,
 }
 
 

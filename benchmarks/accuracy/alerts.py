@@ -1,6 +1,6 @@
 """How many planted faults are flagged on a simulated fleet, and how many healthy cells are.
 
-python benchmarks/alerts.py [SEED]
+python -m benchmarks.accuracy.alerts [SEED]
 """
 
 import sys
@@ -10,15 +10,12 @@ from tempfile import TemporaryDirectory
 
 import polars as pl
 
-if not __package__:  # Run as a file.
-    sys.path.insert(0, str(Path(__file__).parents[1]))
-
 import fleetgauge
-from benchmarks.accuracy_cases import succeeded
 from fleetgauge.estimation.simulation import FleetPlan
 from fleetgauge.flows.simulated import against_truth, write_fleet
 from fleetgauge.warehouse.project import Project
 from fleetgauge.warehouse.report import write_report
+from testbed.soc_cases import succeeded
 
 
 def main() -> None:

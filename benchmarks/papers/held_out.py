@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 
 import fleetgauge
-from benchmarks.accuracy_cases import project, succeeded
-from benchmarks.datasets import E2_SPEC, PF_MIXED, PF_SPEC, Recording, e2
-from benchmarks.papers_cells import drive_cycles, mixed_cycle_model, rms
-from benchmarks.papers_output import show
+from benchmarks.output import show
 from fleetgauge.estimation.methods.registry import METHODS
 from fleetgauge.estimation.methods.soc_checks import SocChecks
 from fleetgauge.estimation.pipeline import TypeModel, estimate_cell
 from fleetgauge.estimation.telemetry import CellSpec
 from fleetgauge.flows.recommendation import DEFAULT, distances
+from testbed.datasets import E2_SPEC, PF_MIXED, PF_SPEC, Recording, e2
+from testbed.known_cells import drive_cycles, mixed_cycle_model, rms
+from testbed.soc_cases import project, succeeded
 
 Settings = Mapping[str, Any]
 NOISES = [{"voltage_noise_v": volts} for volts in (0.1, 0.2, 0.45, 1.0)]

@@ -1,6 +1,6 @@
 """Backtest the end-of-life forecast on every cell of the life tests that fades far enough.
 
-python benchmarks/forecasts.py [--seen 0.5] [--strict] [--alone] [--tests] [--left-out]
+python -m benchmarks.accuracy.forecasts [--seen 0.5] [--strict] [--alone] [--tests] [--left-out]
 
 A cell's life ends when its tests fall to 80 % of the first, or else to 85 %. The forecast sees the
 cell up to a share of that life, either alone or with the whole lives of the rest of its set.
@@ -14,7 +14,6 @@ estimator. --left-out tunes the forecast's constants on the other sets for each 
 
 import argparse
 import itertools
-import sys
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass
@@ -25,20 +24,17 @@ import numpy as np
 import polars as pl
 from scipy.ndimage import median_filter
 
-if not __package__:  # Run as a file.
-    sys.path.insert(0, str(Path(__file__).parents[1]))
-
 import fleetgauge
-from benchmarks.accuracy_cases import project, succeeded
-from benchmarks.ageing_cases import FIRST_SETS as SETS
-from benchmarks.ageing_cases import life_tests
-from benchmarks.ageing_views import DAY_S, EPOCH_S, LifeTests
-from benchmarks.ageing_views import Case as View
 from fleetgauge.estimation.forecast import model, pace
 from fleetgauge.flows.stages.forecaster import forecast_type
 from fleetgauge.schemas.alert_settings import AlertSettings
 from fleetgauge.warehouse.database import in_memory, insert, migrate
 from fleetgauge.warehouse.outlook import append, run
+from testbed.ageing_cases import FIRST_SETS as SETS
+from testbed.ageing_cases import life_tests
+from testbed.ageing_views import DAY_S, EPOCH_S, LifeTests
+from testbed.ageing_views import Case as View
+from testbed.soc_cases import project, succeeded
 
 TABLES = ("soh", "usage_daily")
 TUNED = {

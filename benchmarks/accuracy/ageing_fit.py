@@ -15,13 +15,13 @@ from pathlib import Path
 import numpy as np
 from scipy.optimize import minimize
 
-from benchmarks.ageing_cases import REAL_SETS, cases, evidence
-from benchmarks.ageing_lives import LIVES
-from benchmarks.ageing_views import Case, crps
 from fleetgauge.estimation import parameters
 from fleetgauge.estimation.capacity.learning import learn_ageing
 from fleetgauge.estimation.health.observing import observe
 from fleetgauge.estimation.parameters import Parameters
+from testbed.ageing_cases import REAL_SETS, cases, evidence
+from testbed.ageing_lives import LIVES
+from testbed.ageing_views import Case, crps
 
 LEFT_OUT = Path(__file__).with_name("ageing_left_out.json")
 # Each parameter's first guess, and the factor by which it may plausibly differ from that. A life

@@ -10,10 +10,6 @@ import numpy as np
 import polars as pl
 
 import fleetgauge
-from benchmarks.accuracy_cases import project, succeeded
-from benchmarks.ageing_lives import LIVES, write_lives
-from benchmarks.ageing_views import Case, LifeTests, Truth, errors, score
-from benchmarks.datasets import data_folder
 from fleetgauge.estimation.capacity.learning import learn_ageing
 from fleetgauge.estimation.cell_model import CellModel
 from fleetgauge.estimation.health.days import Days
@@ -26,6 +22,10 @@ from fleetgauge.estimation.telemetry import CellSpec
 from fleetgauge.flows.stages.health.cell_type import as_days, cell_types
 from fleetgauge.warehouse.database import reading
 from fleetgauge.warehouse.project import Project
+from testbed.ageing_lives import LIVES, write_lives
+from testbed.ageing_views import Case, LifeTests, Truth, errors, score
+from testbed.datasets import data_folder
+from testbed.soc_cases import project, succeeded
 
 REAL_SETS = (
     "lco-calce",

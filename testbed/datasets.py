@@ -34,6 +34,13 @@ class Recording:
         return Recording(self.name, self.log[rows], self.soc[rows])
 
 
+def car_settings() -> str:
+    """The `fleet.toml` that the manual gives for the real car."""
+    manual = (Path(__file__).parents[1] / "docs" / "ingest.md").read_text("utf-8")
+    (text,) = [own for own in re.findall(r"```toml\n(.*?)```", manual, re.S) if "hv_current" in own]
+    return text
+
+
 def data_folder() -> Path:
     """Where the public measurements are."""
     default = Path(__file__).parents[2] / "shared" / "data"

@@ -16,8 +16,6 @@ import polars as pl
 from scipy.ndimage import median_filter
 
 import fleetgauge
-from benchmarks.ageing_sets import AgeingSet
-from benchmarks.datasets import PF_MIXED, PF_SPEC, Recording, pf_drive_cycles, pf_files
 from fleetgauge.estimation.telemetry import (
     SECONDS_PER_DAY,
     SECONDS_PER_HOUR,
@@ -25,6 +23,8 @@ from fleetgauge.estimation.telemetry import (
     Floats,
     Telemetry,
 )
+from testbed.ageing_sets import AgeingSet
+from testbed.datasets import PF_MIXED, PF_SPEC, Recording, car_settings, pf_drive_cycles, pf_files
 
 A123_SPEC = CellSpec("lfp", 2.06, 2.0, 3.6)
 PF_TEMPERATURES_C = (25, 10, 0, -10, -20)
@@ -217,8 +217,7 @@ def fade_case(life: AgeingSet, learnt_until_s: float, later_rows: np.ndarray | b
 
 def vehicle_health(data: Path, *, with_bms: bool) -> pl.DataFrame:
     """`soh` of both field vehicles, by the settings that docs/ingest.md shows."""
-    manual = (Path(__file__).parents[1] / "docs" / "ingest.md").read_text()
-    (text,) = [b for b in re.findall(r"```toml\n(.*?)```", manual, re.S) if "hv_current" in b]
+    text = car_settings()
     if not with_bms:
         text = re.sub(r', bms_soc = "[^"]*"|^(\w+\.)?bms_soc = .*$', "", text, flags=re.M)
     with TemporaryDirectory() as folder:

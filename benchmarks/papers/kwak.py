@@ -11,11 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks import datasets
-from benchmarks.accuracy_cases import ocv_error_mv
-from benchmarks.datasets import Recording
-from benchmarks.papers_cells import PF_KNOWN, drive_cycles, hours, mixed_cycle_model, rms, run
-from benchmarks.papers_output import Sheet, sheet, show
+from benchmarks.output import Sheet, sheet, show
 from fleetgauge.estimation.cell_model import SOC_GRID, arrhenius
 from fleetgauge.estimation.interface import TrainingLog
 from fleetgauge.estimation.methods import kwak_fit
@@ -26,6 +22,10 @@ from fleetgauge.estimation.pipeline import TypeModel, learn_type
 from fleetgauge.estimation.results import SocTrack
 from fleetgauge.estimation.telemetry import CellSpec, Floats
 from fleetgauge.estimation.windows import WindowRule, identify_windows
+from testbed import datasets
+from testbed.datasets import Recording
+from testbed.known_cells import PF_KNOWN, drive_cycles, hours, mixed_cycle_model, rms, run
+from testbed.soc_cases import ocv_error_mv
 
 JUMP_C_RATE = 0.001
 # Table 6: the RMS error in points, and the percentage of samples outside three deviations.

@@ -1,6 +1,6 @@
 """How soon a leak is found in packs that are built from real drive cycles.
 
-python benchmarks/leaks.py
+python -m benchmarks.accuracy.leaks
 
 Each day is one of the 18650PF's drive cycles at 25 °C, from full to 45 %, and the same cell's real
 charge from there. The time between them is not logged. There is no real log of a leaking pack, so
@@ -8,7 +8,6 @@ each cell is this log with its voltage moved along the measured C/20 curve to th
 The cells differ by a few percent in capacity and in balance. The leaks begin on day 5.
 """
 
-import sys
 from collections.abc import Iterator
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -16,12 +15,9 @@ from tempfile import TemporaryDirectory
 import numpy as np
 import polars as pl
 
-if not __package__:  # Run as a file.
-    sys.path.insert(0, str(Path(__file__).parents[1]))
-
 import fleetgauge
-from benchmarks.accuracy_cases import sliced, succeeded, write_settings
-from benchmarks.datasets import PF_SPEC, data_folder, pf_drive_cycles, pf_files
+from testbed.datasets import PF_SPEC, data_folder, pf_drive_cycles, pf_files
+from testbed.soc_cases import sliced, succeeded, write_settings
 
 FIRST_DAY, ONSET_DAY, PACK_CELLS, LOWEST_SOC = 19000, 5, 4, 0.45
 # The leak of each pack's first cell as a C-rate, and whether something makes up the lost charge.

@@ -11,13 +11,13 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.accuracy_cases import sliced
-from benchmarks.datasets import PF_MIXED, Recording
-from benchmarks.papers_cells import PF_KNOWN, drive_cycles, hours, pulse_model, pulse_test, run
-from benchmarks.papers_output import Sheet, sheet, show
+from benchmarks.output import Sheet, sheet, show
 from fleetgauge.estimation.methods.grey_fuzzy import grey_forecast
 from fleetgauge.estimation.pipeline import TypeModel
 from fleetgauge.estimation.telemetry import Floats
+from testbed.datasets import PF_MIXED, Recording
+from testbed.known_cells import PF_KNOWN, drive_cycles, hours, pulse_model, pulse_test, run
+from testbed.soc_cases import sliced
 
 BANDS = ((1.0, 0.7), (0.7, 0.4), (0.4, 0.05))
 # Table 2: the maximum and the mean error in each band, in points.

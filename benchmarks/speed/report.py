@@ -1,6 +1,6 @@
 """What a large fleet's conclusions and report cost, on made-up daily results.
 
-python benchmarks/report.py [CELLS] [DAYS]
+python -m benchmarks.speed.report [CELLS] [DAYS]
 
 The warehouse has no rows of `soc`, cycles or cells' own curves, so the report is smaller and
 quicker to build than a real one. Its first page is the same.

@@ -8,15 +8,15 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks import datasets
-from benchmarks.datasets import Recording
-from benchmarks.papers_cells import PF_KNOWN, drive_cycles, hours, pulse_model, pulse_test, run
-from benchmarks.papers_output import Sheet, sheet, show
+from benchmarks.output import Sheet, sheet, show
 from fleetgauge.estimation.interface import TrainingLog
 from fleetgauge.estimation.methods.tables import SOC_KNOTS
 from fleetgauge.estimation.methods.two_rc_fit import learn_fractional
 from fleetgauge.estimation.pipeline import TypeModel
 from fleetgauge.estimation.telemetry import Floats
+from testbed import datasets
+from testbed.datasets import Recording
+from testbed.known_cells import PF_KNOWN, drive_cycles, hours, pulse_model, pulse_test, run
 
 # Tables 1 and 2: the maximum and mean SOC error in points, and the maximum voltage error.
 PRINTED = {

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks import datasets
-from benchmarks.datasets import PF_MIXED, PF_SPEC, Recording
 from fleetgauge.estimation.cell_model import CHANNELS, LAGS, OCV, OHMIC, SOC_GRID, CellModel
 from fleetgauge.estimation.chemistry import typical_ocv
 from fleetgauge.estimation.pipeline import TypeModel, estimate_cell, learn_type
 from fleetgauge.estimation.results import SocTrack
 from fleetgauge.estimation.telemetry import CellSpec, Floats
+from testbed import datasets
+from testbed.datasets import PF_MIXED, PF_SPEC, Recording
 
 PF_KNOWN = replace(PF_SPEC, track_capacity=False)
 # The simulated cell: 20 Ah of NMC with a typical curve.

@@ -8,13 +8,13 @@ from pathlib import Path
 import numpy as np
 from filterpy.kalman import ExtendedKalmanFilter, MerweScaledSigmaPoints, UnscentedKalmanFilter
 
-from benchmarks.datasets import PF_SPEC
-from benchmarks.papers_cells import mixed_cycle_model
-from benchmarks.papers_output import show
+from benchmarks.output import show
 from fleetgauge.estimation.cell_model import SOC_GRID
 from fleetgauge.estimation.methods.registry import METHODS
 from fleetgauge.estimation.pipeline import estimate_cell
 from fleetgauge.estimation.telemetry import Floats, Telemetry
+from testbed.datasets import PF_SPEC
+from testbed.known_cells import mixed_cycle_model
 
 REPEATS, FILTERPY_ROWS, DAY_ROWS = 7, 1500, 86_400
 KEPT = np.array([1.0, np.exp(-1 / 10), np.exp(-1 / 250)])

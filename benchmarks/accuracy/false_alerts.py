@@ -1,24 +1,19 @@
 """Every alert on real cells that hardly age, and on two vehicles in ordinary service.
 
-python benchmarks/false_alerts.py
+python -m benchmarks.accuracy.false_alerts
 
 The cells' test lasts 13 days, so min_history_days is lowered to 5: by default no fade alert could
 be raised at all.
 """
 
-import re
-import sys
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-if not __package__:  # Run as a file.
-    sys.path.insert(0, str(Path(__file__).parents[1]))
-
 import fleetgauge
-from benchmarks.accuracy_cases import project, succeeded
-from benchmarks.ageing_cases import life_tests
-from benchmarks.ageing_views import Case
-from benchmarks.datasets import data_folder
+from testbed.ageing_cases import life_tests
+from testbed.ageing_views import Case
+from testbed.datasets import car_settings, data_folder
+from testbed.soc_cases import project, succeeded
 
 
 def show_alerts(title: str, folder: Path) -> None:
@@ -39,10 +34,8 @@ def main() -> None:
                 settings.write("\n[alerts]\nmin_history_days = 5\n")
             show_alerts(f"nmc-calb-warm, {view}", folder)
 
-    manual = (Path(__file__).parents[1] / "docs" / "ingest.md").read_text("utf-8")
-    (text,) = [own for own in re.findall(r"```toml\n(.*?)```", manual, re.S) if "hv_current" in own]
     with TemporaryDirectory() as name:
-        Path(name, "fleet.toml").write_text(text)
+        Path(name, "fleet.toml").write_text(car_settings())
         succeeded(fleetgauge.ingest(data_folder() / "field-ev", name, engine="inline"))
         show_alerts("field-ev", Path(name))
 

@@ -1,13 +1,13 @@
 """Fit the compact electrode curves of `estimation/electrodes/materials.py` to measured half cells.
 
-python -m benchmarks.electrode_curves
+python -m benchmarks.accuracy.electrode_curves
 """
 
 import numpy as np
 from scipy.interpolate import PchipInterpolator
 from scipy.optimize import isotonic_regression
 
-from benchmarks.datasets import data_folder
+from testbed.datasets import data_folder
 
 MEASUREMENTS = {
     "graphite": "graphite_kuecher_*",

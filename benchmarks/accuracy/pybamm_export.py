@@ -1,6 +1,6 @@
 """How well PyBaMM, given an exported model, follows drive cycles that the model never saw.
 
-python benchmarks/pybamm_export.py
+python -m benchmarks.accuracy.pybamm_export
 
 The 18650PF type is learnt from the four mixed cycles at 25 °C. PyBaMM gets only the current of
 another cycle, starts from full, and runs to the cycle's last load at a constant temperature.
@@ -8,21 +8,17 @@ another cycle, starts from full, and runs to the cycle's last load at a constant
 
 import os
 import runpy
-import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
 
-if not __package__:  # Run as a file.
-    sys.path.insert(0, str(Path(__file__).parents[1]))
-
 import fleetgauge
-from benchmarks.accuracy_cases import pf_split, project, succeeded
-from benchmarks.datasets import PF_SPEC, Recording, data_folder
 from fleetgauge.flows.model_export import export_models
 from fleetgauge.warehouse.project import Project
+from testbed.datasets import PF_SPEC, Recording, data_folder
+from testbed.soc_cases import pf_split, project, succeeded
 
 
 @contextmanager

@@ -7,10 +7,10 @@ import numpy as np
 import polars as pl
 
 import fleetgauge
-from benchmarks.accuracy_cases import project
-from benchmarks.ageing_cases import FIRST_SETS, life_tests
-from benchmarks.ageing_views import Case, Truth, errors, score
-from benchmarks.papers_output import show
+from benchmarks.output import show
+from testbed.ageing_cases import FIRST_SETS, life_tests
+from testbed.ageing_views import Case, Truth, errors, score
+from testbed.soc_cases import project
 
 METHODS = ("smoother", "cascade", "joint-ekf", "joint-ukf")
 VIEWS = ("used", "top")
