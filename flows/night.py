@@ -137,13 +137,18 @@ def bring_up_to_date(project: Project) -> None:
 
 
 def _conclude(run: Run, connection: Connection) -> list[str]:
+    """A failure holds up only the stages that need its tables, so no forecast delays an alert."""
     notes, fingerprints = [], Fingerprints(connection, run.project.settings, STAGES)
+    lacking = set[str]()
     for stage in (*CONCLUSIONS, *LAST):
-        try:
-            notes += run.runner.stage(stage.name, partial(_perform, stage, run, fingerprints))
-        except Exception as error:  # The estimates are sound and must stay published.
-            run.summary.failures.append(Failure(f"{stage.name}: {explain(error)}"))
-            break
+        if lacking.isdisjoint(stage.inputs):
+            try:
+                work = partial(_perform, stage, run, fingerprints)
+                notes += run.runner.stage(stage.name, work)
+                continue
+            except Exception as error:  # The estimates are sound and must stay published.
+                run.summary.failures.append(Failure(f"{stage.name}: {explain(error)}"))
+        lacking.update(stage.outputs)
     return notes
 
 

@@ -3,8 +3,8 @@
     python -m benchmarks.speed.night                  # every part
     python -m benchmarks.speed.night night --cells 200
 
-Each run is the real command in a process of its own, so its start-up counts. Ratios are given
-in wall time and in CPU time; on a busy machine only the second means much.
+Each run is the real command in a process of its own, so its start-up counts. Run it on an idle
+machine, since the ratios are by the clock.
 """
 
 import argparse
@@ -46,18 +46,20 @@ class Cost:
     peak_gb: float
 
     def over(self, other: "Cost") -> str:
-        return f"{self.wall_s / other.wall_s:.2f} x ({self.cpu_s / other.cpu_s:.2f} x in CPU)"
+        return f"{self.wall_s / other.wall_s:.2f} x"
 
     def __str__(self) -> str:
         return f"{self.wall_s:6.1f} s ({self.cpu_s:.1f} s of CPU, peak {self.peak_gb:.2f} GB)"
 
 
-def measure(*arguments: str, cores: int | None = None) -> Cost:
-    """Run Python. The peak is of the resident memory summed over all its processes."""
+def measure(*arguments: str, cores: int | None = None, path: Path | None = None) -> Cost:
+    """Run Python, with `path` first to import from. The peak is the sum over its processes."""
     allowed = sorted(os.sched_getaffinity(0))[:cores] if cores else None
     pin = (lambda: os.sched_setaffinity(0, allowed)) if allowed else None
     before, started, peak = os.times(), time.perf_counter(), 0
-    process = psutil.Popen([sys.executable, *arguments], stdout=subprocess.DEVNULL, preexec_fn=pin)
+    command = [sys.executable, *arguments]
+    env = os.environ | ({"PYTHONPATH": str(path)} if path else {})
+    process = psutil.Popen(command, stdout=subprocess.DEVNULL, preexec_fn=pin, env=env)
     family = [process]
     for look in count():
         if process.poll() is not None:
@@ -148,11 +150,11 @@ def stages(project: Path) -> str:
     return ", ".join(f"{name[:-2]} {seconds or 0:.1f} s" for name, seconds in row.items())
 
 
-def against_the_read(bench: Bench, name: str, aim: int) -> tuple[Path, Cost]:
+def against_the_read(bench: Bench, name: str) -> tuple[Path, Cost]:
     bare, project = bench.bare_read(), bench.project()
     cost = refresh(project)
     print(f"bare read         {bare.wall_s:6.1f} s ({bare.cpu_s:.2f} s of CPU)")
-    print(f"{name:17} {cost}: {cost.over(bare)} the read (at most {aim})")
+    print(f"{name:17} {cost}: {cost.over(bare)} the read")
     print(f"                  {stages(project)}")
     return project, cost
 
@@ -160,18 +162,18 @@ def against_the_read(bench: Bench, name: str, aim: int) -> tuple[Path, Cost]:
 def night(bench: Bench, cells: int) -> None:
     """One night at 1 Hz, with a file for each cell, and then a refresh with nothing new."""
     bench.write(bench.by_cell(range(cells), [0]))
-    project, _ = against_the_read(bench, "a file for each", 5)
+    project, _ = against_the_read(bench, "a file for each")
     print(f"nothing new       {refresh(project)}")
 
 
 def interleaved(bench: Bench, cells: int) -> None:
     """The same night from files that each hold all the cells."""
     bench.write(bench.interleaved(cells))
-    against_the_read(bench, "interleaved", 8)
+    against_the_read(bench, "interleaved")
 
 
 def prefect(bench: Bench, cells: int) -> None:
-    """The same night through Prefect. The aim is 10 % more, after a start of under 6 s."""
+    """The same night through Prefect, apart from its server's start."""
     bench.write(bench.by_cell(range(cells), [0]))
     measure("-c", _SERVER_START)  # The first start also creates Prefect's database.
     start, inline = measure("-c", _SERVER_START), refresh(bench.project())
@@ -199,7 +201,7 @@ def large(bench: Bench, cells: int) -> None:
             for own in groups
         )
         cost = refresh(project := bench.project())
-        print(f"{size:7,} cells     {cost}: {1e3 * cost.cpu_s / size:.1f} ms of CPU for each")
+        print(f"{size:7,} cells     {cost}: {1e3 * cost.wall_s / size:.1f} ms for each")
         print(f"                  {stages(project)}")
 
 

@@ -4,6 +4,8 @@ import logging
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
+from contextvars import copy_context
+from functools import partial
 from typing import Any
 from uuid import uuid4
 
@@ -63,6 +65,8 @@ class DaskRunner(_StagesAsTasks):
         from prefect_dask import DaskTaskRunner, PrefectDaskClient  # noqa: PLC0415 (an optional extra)
 
         self.workers, self._stack = workers or usable_cores(), ExitStack()
+        # Within a stage's task, Prefect would send that task and its open files to the workers.
+        self._in_the_flow = copy_context().run
         if scheduler is None:
             runner = DaskTaskRunner(
                 cluster_kwargs={
@@ -89,10 +93,8 @@ class DaskRunner(_StagesAsTasks):
 
     def _results(self, name: str, work: list[Work], heavy: bool) -> Iterator[Any]:
         client, named = self._client(), perform_batch.with_options(name=f"{name} batch")
-        futures = [
-            client.submit(named, key=f"{name}-{uuid4().hex}", parameters={"work": own})
-            for own in work
-        ]
+        submit = partial(self._in_the_flow, client.submit, named)
+        futures = [submit(key=f"{name}-{uuid4().hex}", parameters={"work": own}) for own in work]
         deadline = time.monotonic() + WORKER_PATIENCE_S
         while not (threads := sum(client.nthreads().values())) and not futures[-1].done():
             if time.monotonic() > deadline:

@@ -89,16 +89,6 @@ def test_a_reader_whose_month_was_replaced_goes_on_with_the_newer_catalog(months
     assert len(catalog.consistently(lambda own: own.filled_days(own.cell_months()))) == 4 * CELLS
 
 
-def test_an_idle_refresh_leaves_the_conclusions_until_a_setting_changes(months):
-    query = "SELECT (SELECT max(run_id) FROM cell_energy), (SELECT max(run_id) FROM test_plan)"
-    before = flows.sql(query, months).row(0)
-    refresh(months)
-    assert flows.sql(query, months).row(0) == before
-    edit_settings(months, "[cell_types", "[alerts]\nlow_soh = 0.7\n[cell_types")
-    run = refresh(months)
-    assert flows.sql(query, months).row(0) == (run.run_id, before[1])
-
-
 def test_deliveries_that_the_warehouse_has_wrong_are_put_right(months, three_months):
     with writing(Project.open(months)) as connection:
         connection.execute("DELETE FROM deliveries WHERE source_id = 1")

@@ -14,6 +14,7 @@ import psutil
 import pytest
 from distributed import Client
 
+from fleetgauge.flows.night import STAGES
 from tests.flows.projects import (
     CELLS,
     RESULT_TABLES,
@@ -128,7 +129,12 @@ def test_a_served_deployment_refreshes_and_leaves_its_summary(served, two_nights
     own = {"flow_runs": {"id": {"any_": [run["id"]]}}}
     (artifact,) = api.post("/artifacts/filter", json=own).json()
     assert f"Estimated {CELLS} cells" in artifact["data"]
-    eventually(lambda: api.post("/task_runs/filter", json=own).json(), "the run's tasks")
+
+    def has_every_stage():
+        tasks = api.post("/task_runs/filter", json=own).json()
+        return {task["name"].rsplit("-", 1)[0] for task in tasks} >= {s.name for s in STAGES}
+
+    eventually(has_every_stage, "a task for each stage")
 
 
 def test_the_deployment_file_registers_the_refresh_flow(served, own_server, tmp_path):

@@ -117,7 +117,7 @@ def test_an_ingest_that_publishes_a_staged_night_works_out_its_health(project, u
 def test_a_failure_of_health_leaves_the_old_rows(project, first_night, undisturbed, monkeypatch):
     deliver_second_night(project)
     with monkeypatch.context() as patch:
-        patch.setattr("fleetgauge.flows.stages.health.stage.test_plan", lambda _: 1 / 0)
+        patch.setattr("fleetgauge.flows.stages.health.stage.explanations", lambda *_: 1 / 0)
         assert refresh(project).status == "partial"
     assert value(project, "SELECT message FROM failures").startswith("health: ")
     assert value(project, "SELECT count(*) FROM soc") == 2 * CELLS * 1440

@@ -15,6 +15,7 @@ from fleetgauge.flows import api
 from fleetgauge.warehouse import database
 from fleetgauge.warehouse.damage import DamageError
 from fleetgauge.warehouse.project import Project
+from fleetgauge.warehouse.readers.find import source
 from fleetgauge.warehouse.staging import Batch
 from tests.flows.projects import (
     assert_lake_holds,
@@ -224,16 +225,25 @@ def test_status_check_fails_on_stale_data_and_on_a_lost_mount(lake):
 
 
 @pytest.mark.slow
-def test_a_lake_of_format_1_migrates_whole_and_can_then_be_mended(tmp_path):
+@pytest.mark.parametrize(("reader", "files_read"), [(1, 0), (source.READER_VERSION, 2)])
+def test_a_lake_of_format_1_migrates_whole_and_can_then_be_mended(
+    tmp_path, monkeypatch, reader, files_read
+):
+    """The migration reads no source. Only a newer reader does, once."""
+    monkeypatch.setattr(source, "READER_VERSION", reader)
     with tarfile.open(Path(__file__).parents[1] / "releases" / "format-1.tar.xz") as archive:
         archive.extractall(tmp_path, filter="data")
     project = tmp_path / "fleet"
     before = {name: table(project, name) for name in ("telemetry", "quarantine", "data_quality")}
     assert api.check(project).problems == []
     summary = ingest(project)
-    assert (summary.status, summary.files_read) == ("done", 0)
+    assert (summary.status, summary.files_read) == ("done", files_read)
+    assert ingest(project).files_read == 0
     assert not (project / "lake" / "catalog").exists()
-    assert all(table(project, name).equals(rows) for name, rows in before.items())
+    after = {name: table(project, name) for name in before}
+    for own in (before, after) if files_read else ():  # The readers spell UTC differently.
+        own["quarantine"] = own["quarantine"].with_columns(pl.col("timestamp").str.head(19))
+    assert all(after[name].equals(rows) for name, rows in before.items())
     assert_lake_holds(project, before["telemetry"])
     next((project / "lake").glob("telemetry/*/*")).unlink()
     assert api.repair(project).failures == []
