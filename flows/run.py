@@ -161,8 +161,11 @@ class Run:
         batches = staging.waiting(store)
         later = [] if final else [batch for batch in batches if batch.run_id == self.id]
         ready = [batch for batch in batches if batch not in later]
-        with writing(self.project, patience_s) as connection:
+        with ExitStack() as stack:
             with self.stage("publish"):
+                connection = stack.enter_context(
+                    writing(self.project, patience_s, self.summary.notes)
+                )
                 is_whole = self._apply_with_health(connection, ready, final=final)
                 bookkeeping.keep_copy(connection, store, self.id)
             if final:

@@ -34,6 +34,7 @@ WRITER_PATIENCE_S, READER_PATIENCE_S = 3.0, 15.0
 PUBLISHING_MEMORY = "640MB"
 # The oldest DuckDB that can open the warehouse. BI tools lag behind DuckDB's own releases.
 STORAGE_VERSION = "v1.4.0"
+LARGE_COPY_BYTES = 2e9
 _LOCKED = re.compile(r"set lock|already attached|another process|already open", re.IGNORECASE)
 _NOT_DAMAGE = re.compile(
     r"permission|read-only file|does not exist|newer version|memory|open files", re.I
@@ -169,14 +170,23 @@ def reading(project: Project, *, with_lake: bool = True) -> Iterator[Connection]
 
 
 @contextmanager
-def writing(project: Project, patience_s: float = WRITER_PATIENCE_S) -> Iterator[Connection]:
+def writing(
+    project: Project, patience_s: float = WRITER_PATIENCE_S, notes: list[str] | None = None
+) -> Iterator[Connection]:
     """A writable connection to the warehouse, which is created or upgraded as needed.
 
     A reader shuts out DuckDB's writer. While one is there, a copy is written and then takes the
-    file's place; the reader keeps what it had until it connects again.
+    file's place; the reader keeps what it had until it connects again. `notes` gains a sentence if
+    that copy was large.
     """
     path = project.database_path.resolve()
-    with _in_place_or_copied(path, patience_s) as connection:
+    is_free = not path.exists() or _is_free(path)
+    with _in_place_or_copied(path, patience_s, is_free) as connection:
+        if not is_free and notes is not None and (size := path.stat().st_size) > LARGE_COPY_BYTES:
+            notes.append(
+                f"A reader had the warehouse open, so its {size / 1e9:.1f} GB were copied. Close "
+                "readers before a run, or keep the file small with keep_track_days."
+            )
         [(is_too_new,)] = connection.execute(statement("has_newer_storage")).fetchall()
         yield connection
     if is_too_new and not log_of(path).exists():
@@ -185,14 +195,14 @@ def writing(project: Project, patience_s: float = WRITER_PATIENCE_S) -> Iterator
 
 
 @contextmanager
-def _in_place_or_copied(path: Path, patience_s: float) -> Iterator[Connection]:
+def _in_place_or_copied(path: Path, patience_s: float, is_free: bool) -> Iterator[Connection]:
     remove_drafts(path)
     log = log_of(path)
     if not path.exists():
         log.unlink(missing_ok=True)
         with replacing(path) as draft, _migrated(draft) as connection:
             yield connection
-    elif _is_free(path):
+    elif is_free:
         with _migrated(path, patience_s) as connection:
             yield connection
     else:

@@ -1,12 +1,13 @@
 """What a long history costs: a whole night, and reading the newest results.
 
-python -m benchmarks.speed.history night 1000 365
+python -m benchmarks.speed.history night 1000 365 [KEEP_TRACK_DAYS]
 python -m benchmarks.speed.history results 100000 365
 
 Estimating a year would take hours, so the history is made up. The lake really ingests it, with
 eight rows a day. The warehouse gets copies of the second night's rows under earlier dates.
 """
 
+import os
 import subprocess
 import sys
 from collections.abc import Iterator
@@ -32,7 +33,7 @@ from fleetgauge.warehouse.report import write_report
 from testbed import made_up_fleet
 from testbed.made_up_fleet import FIRST_DAY
 
-ROWS_PER_DAY, STEP_S, TRACK_DAYS = 8, 30, 7
+ROWS_PER_DAY, STEP_S = 8, 30
 _READER = "import duckdb, sys; own = duckdb.connect(sys.argv[1], read_only=True); print(); input()"
 _COPY_DAY = """
 INSERT INTO {table} SELECT * REPLACE ({shifted}) FROM (FROM {table} WHERE {column}::DATE = $day)
@@ -58,15 +59,17 @@ def results(folder: Path, cells: int, days: int) -> None:
     report.open_in_browser(page)
 
 
-def night(folder: Path, cells: int, days: int) -> None:
+def night(folder: Path, cells: int, days: int, track_days: int | None = None) -> None:
     """Nights with a file for each cell, while another process has the warehouse open."""
     bench = Bench(folder, made_up_fleet)
     project = bench.project()
     settings = project / "fleet.toml"
-    settings.write_text(f"keep_track_days = {TRACK_DAYS}\n{settings.read_text()}")
+    if track_days:
+        settings.write_text(f"keep_track_days = {track_days}\n{settings.read_text()}")
 
     def timed_night(day: int, name: str, against: Cost | None = None, keep: bool = False) -> Cost:
         bench.write(bench.by_cell(range(cells), [day], STEP_S), keep=keep)
+        os.sync()
         with _reader(project):
             cost = refresh(project)
         size_gb = (project / "fleet.duckdb").stat().st_size / 1e9
@@ -118,7 +121,7 @@ def _add_results(folder: Path, days: int) -> None:
             shifted = ", ".join(f"{name} - to_days($back::INTEGER) AS {name}" for name in times)
             for back in range(days + 1, 1, -1):
                 is_recent = back < project.settings.keep_checkpoint_days
-                if table in TRACKS and back >= TRACK_DAYS:
+                if table in TRACKS and back >= (project.settings.keep_track_days or days + 2):
                     continue
                 if table != "checkpoints" or is_recent or back % CHECKPOINT_EVERY_DAYS == 0:
                     query = _COPY_DAY.format(table=table, column=column, shifted=shifted)

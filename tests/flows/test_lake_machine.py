@@ -41,6 +41,7 @@ from fleetgauge.warehouse.store import Store
 from tests.flows.lake_model import Forgetting, Model
 
 STEPS, STEPS_EACH = int(os.environ.get("FLEETGAUGE_LAKE_STEPS", 75)), 25
+FIRST_SEED = int(os.environ.get("FLEETGAUGE_LAKE_SEED", 0))  # To share a long run among cores.
 # Three rows a day, over a month's end.
 START, STEP, TIMES = datetime(2024, 1, 30, tzinfo=UTC), timedelta(hours=8), 12
 SETTINGS = """
@@ -279,7 +280,7 @@ def test_the_lake_always_equals_the_model():
     def steps():
         return PLAYED.total() - PLAYED["killed"]
 
-    for number in range(STEPS):
+    for number in range(FIRST_SEED, FIRST_SEED + STEPS):
         options = settings(
             max_examples=min(max(STEPS // STEPS_EACH, 2), 40),
             stateful_step_count=STEPS_EACH,

@@ -190,6 +190,13 @@ def test_an_open_reader_keeps_its_view_and_the_night_goes_on(project, undisturbe
         assert count() == CELLS
 
 
+def test_a_large_copy_is_reported_with_the_setting_that_helps(project, monkeypatch):
+    monkeypatch.setattr(database, "LARGE_COPY_BYTES", 1000)
+    assert "keep_track_days" not in str(refresh(project))
+    with analyst(project, read_only=True):
+        assert "keep_track_days" in str(refresh(project))
+
+
 def test_a_reader_in_the_same_process_does_no_harm_either(project, undisturbed):
     deliver_second_night(project)
     with duckdb.connect(project / "fleet.duckdb", read_only=True) as notebook:
