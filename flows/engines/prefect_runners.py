@@ -66,7 +66,7 @@ class DaskRunner(_StagesAsTasks):
 
         self.workers, self._stack = workers or usable_cores(), ExitStack()
         # Within a stage's task, Prefect would send that task and its open files to the workers.
-        self._in_the_flow = copy_context().run
+        self._in_the_flow: Callable[..., Any] = copy_context().run
         if scheduler is None:
             runner = DaskTaskRunner(
                 cluster_kwargs={
