@@ -1,5 +1,6 @@
 """The one way in which per-sample loops are compiled."""
 
+import gc
 import hashlib
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
@@ -24,6 +25,7 @@ _LONGEST_COMPILING_S = 300
 _OPTIONS: dict[str, Any] = {
     "fastmath": {"reassoc", "contract", "arcp", "nsz"},
     "error_model": "numpy",
+    "no_cfunc_wrapper": True,  # No C code calls a kernel, and each wrapper takes time to compile.
 }
 
 
@@ -81,6 +83,9 @@ def _compile_once(compile_for: Callable[[Any], Any], lock: Path, signature: Any)
     """A process that needs a kernel which another is compiling waits, and then loads it."""
     # numba's own lock comes first, since a kernel holds that while its callees are compiled.
     with global_compiler_lock, ExitStack() as stack:
+        if gc.isenabled():  # Collecting among numba's many objects only slows the compiling.
+            gc.disable()
+            stack.callback(gc.enable)
         with suppress(OSError, NotImplementedError):  # The lock only saves time.
             stack.enter_context(FileLock(lock, _LONGEST_COMPILING_S, is_singleton=True))
         return compile_for(signature)
