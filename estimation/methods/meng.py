@@ -100,8 +100,8 @@ class JointEkf(Observer):
         for factor in (R0, R1, C1):
             self.belief.reset(factor, 1.0, FACTOR_STD**2)
         self.belief.reset(CAPACITY, 1.0, tracked * self.number("initial_capacity_std") ** 2)
-        self.evidence = np.array([self.belief.covariance[CAPACITY, CAPACITY], 0.0, 0.0])
-        self.memory = [self.belief.mean, self.belief.covariance, self.evidence]
+        self.gathered = np.array([self.belief.covariance[CAPACITY, CAPACITY], 0.0, 0.0])
+        self.memory = [self.belief.mean, self.belief.covariance, self.gathered]
 
     def capacity(self) -> tuple[Gaussian, int]:
         """The belief that holds the capacity, and its place there."""
@@ -115,15 +115,15 @@ class JointEkf(Observer):
             belief, index = self.capacity()
             aged = self.tuning.walk[CAPACITY] * step["gap_s"]
             belief.covariance[index, index] += aged
-            self.evidence[UNAIDED_VARIANCE] += aged
+            self.gathered[UNAIDED_VARIANCE] += aged
 
     def advance(self, log: Telemetry, steps: Steps, track: Floats, readouts: Readouts) -> None:
         # On a parked cell, a sensor's offset would read as an ever larger capacity.
         rest_a = self.number("rest_c") * self.job.model.capacity_ah
         steps["soc_change"] *= np.abs(steps["mean_a"]) > rest_a
         self.run_kernel(steps, self.table.covering(steps), track, readouts)
-        self.evidence[SPAN] = max(self.evidence[SPAN], np.ptp(np.cumsum(steps["soc_change"])))
-        self.evidence[UNAIDED_VARIANCE] += (
+        self.gathered[SPAN] = max(self.gathered[SPAN], np.ptp(np.cumsum(steps["soc_change"])))
+        self.gathered[UNAIDED_VARIANCE] += (
             self.tuning.walk[CAPACITY] * steps["step_s"].sum()
             + self.tuning.wear_variance * np.abs(steps["soc_change"]).sum()
         )
@@ -139,13 +139,13 @@ class JointEkf(Observer):
                 f"the filter's capacity diverged on {np.datetime64(day, 'D')}; check the "
                 "current's sign and unit, the cell type's capacity, and the method's settings"
             )
-        information = 1 / variance - 1 / self.evidence[UNAIDED_VARIANCE] if variance else 0.0
-        span, today = self.evidence[INFORMING_SPAN], min(self.evidence[SPAN] / factor, 1.0)
-        measured = information > MEASURED_STD**-2 and self.evidence[SPAN] > MEASURED_SPAN
+        information = 1 / variance - 1 / self.gathered[UNAIDED_VARIANCE] if variance else 0.0
+        span, today = self.gathered[INFORMING_SPAN], min(self.gathered[SPAN] / factor, 1.0)
+        measured = information > MEASURED_STD**-2 and self.gathered[SPAN] > MEASURED_SPAN
         if measured or (not span and information > 0 and variance < MEASURED_STD**2):
             span = today
         status: Status = "measured" if measured else "carried" if span else "prior"
-        self.evidence[:] = variance, span, 0.0
+        self.gathered[:] = variance, span, 0.0
         if span:
             variance += (UNSEEN_STD * (1 - span)) ** 2
         model = self.job.model

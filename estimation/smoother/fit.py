@@ -62,7 +62,7 @@ class Fit(NamedTuple):
     noise: Floats
     prior: Belief
     posterior: Belief
-    evidence: float
+    log_likelihood: float
     level: float
 
 
@@ -111,7 +111,7 @@ def _fit_unknown_soc(problem: Problem, highest_soc: float, noise: Floats) -> Fit
     fit = _fit_from(problem, starting_at(stretch, start[AT.soc], UNKNOWN_SOC_STD), noise, start)
     if fit.posterior.mean[AT.soc] > highest_soc:
         full = _fit(problem, starting_at(stretch, highest_soc, OVERFULL_STD), noise)
-        fit = _with_evidence(full, fit.evidence)
+        fit = _with_likelihood(full, fit.log_likelihood)
     doubt = np.zeros((SIZE, SIZE))
     doubt[AT.soc, AT.soc] = rivals_variance
     return _widened(fit, fit.posterior.mean, doubt)
@@ -138,8 +138,8 @@ def _allow_jumps(problem: Problem, fit: Fit, track_capacity: bool) -> Fit:
         limits[at] = 0.0
         wider = _fit_from(problem, fit.crossing, noise, fit.posterior.mean)
         cost = FIRST_JUMP_COST[at] if np.isinf(facts.gap_s) else JUMP_COST[at]
-        if wider.evidence > fit.evidence + cost:
-            fit = _with_evidence(wider, wider.evidence - cost)
+        if wider.log_likelihood > fit.log_likelihood + cost:
+            fit = _with_likelihood(wider, wider.log_likelihood - cost)
 
 
 @inlined
@@ -153,8 +153,12 @@ def _allow_other_cell(problem: Problem, fit: Fit) -> Fit:
     other = _fit_from(problem, fit.crossing, noise, fit.posterior.mean)
     leap = abs(other.posterior.mean[AT.capacity] - fit.prior.mean[AT.capacity])
     explained = other.level < min(TRUSTED_LEVEL, high_level)
-    if explained and leap > OTHER_CELL_LEAP and other.evidence > fit.evidence + OTHER_CELL_COST:
-        return _with_evidence(other, other.evidence - OTHER_CELL_COST)
+    if (
+        explained
+        and leap > OTHER_CELL_LEAP
+        and other.log_likelihood > fit.log_likelihood + OTHER_CELL_COST
+    ):
+        return _with_likelihood(other, other.log_likelihood - OTHER_CELL_COST)
     return fit
 
 
@@ -182,14 +186,16 @@ def _merge(fits: list[Fit]) -> Fit:
     """The likeliest hypothesis of a gap, with its covariance widened to allow for the others."""
     best, total = 0, 0.0
     for index, fit in enumerate(fits):
-        best = index if fit.evidence > fits[best].evidence else best
+        best = index if fit.log_likelihood > fits[best].log_likelihood else best
     for fit in fits:
-        total += np.exp(fit.evidence - fits[best].evidence)
+        total += np.exp(fit.log_likelihood - fits[best].log_likelihood)
     mean, doubt = np.zeros(SIZE), np.zeros((SIZE, SIZE))
     for fit in fits:
-        mean = plus(mean, fit.posterior.mean, np.exp(fit.evidence - fits[best].evidence) / total)
+        mean = plus(
+            mean, fit.posterior.mean, np.exp(fit.log_likelihood - fits[best].log_likelihood) / total
+        )
     for index, fit in enumerate(fits):
-        weight = np.exp(fit.evidence - fits[best].evidence) / total
+        weight = np.exp(fit.log_likelihood - fits[best].log_likelihood) / total
         add_outer(doubt, plus(fit.posterior.mean, mean, -1.0), weight)
         # The hypotheses differ only in the parts that come before the capacity.
         for i in range(0 if index == best else AT.capacity):
@@ -209,13 +215,15 @@ def _fit_from(problem: Problem, crossing: Crossing, noise: Floats, start: Floats
     tables, stretch, before, level = problem
     prior = crossed(before, crossing, noise)
     start = start if len(start) else prior.mean
-    posterior, evidence, level = refine(tables, stretch, prior, start, level, True, ITERATIONS)
-    return Fit(crossing, noise, prior, posterior, evidence, level)
+    posterior, log_likelihood, level = refine(
+        tables, stretch, prior, start, level, True, ITERATIONS
+    )
+    return Fit(crossing, noise, prior, posterior, log_likelihood, level)
 
 
 @inner
-def _with_evidence(fit: Fit, evidence: float) -> Fit:
-    return Fit(fit.crossing, fit.noise, fit.prior, fit.posterior, evidence, fit.level)
+def _with_likelihood(fit: Fit, log_likelihood: float) -> Fit:
+    return Fit(fit.crossing, fit.noise, fit.prior, fit.posterior, log_likelihood, fit.level)
 
 
 @inner
@@ -223,4 +231,4 @@ def _widened(fit: Fit, mean: Floats, doubt: Floats) -> Fit:
     """The prior widens too, or smoothing would pass the doubt back to earlier stretches."""
     prior = Belief(fit.prior.mean, plus(fit.prior.covariance, doubt, 1.0))
     posterior = Belief(mean, plus(fit.posterior.covariance, doubt, 1.0))
-    return Fit(fit.crossing, fit.noise, prior, posterior, fit.evidence, fit.level)
+    return Fit(fit.crossing, fit.noise, prior, posterior, fit.log_likelihood, fit.level)

@@ -30,18 +30,18 @@ def search_soc(
     limit_v = least_v + MARGIN_V + 2 * std(prior, AT.shape_v + SHAPE_KNOTS // 2)
 
     best, most, level = prior.mean, -np.inf, LEVEL * max(level, 1.0)
-    socs, evidence = np.empty(len(SOCS)), np.empty(len(SOCS))
+    socs, log_likelihood = np.empty(len(SOCS)), np.empty(len(SOCS))
     for index, soc in enumerate(SOCS):
-        socs[index], evidence[index] = soc, -np.inf
+        socs[index], log_likelihood[index] = soc, -np.inf
         if errors_v[index] < limit_v:
             own = Belief(_at_soc(prior.mean, soc), prior.covariance)
             found = refine(tables, coarse, own, own.mean, level, False, ITERATIONS)
-            socs[index], evidence[index] = found.posterior.mean[AT.soc], found.evidence
-            if found.evidence > most:
-                best, most = found.posterior.mean, found.evidence
+            socs[index], log_likelihood[index] = found.posterior.mean[AT.soc], found.log_likelihood
+            if found.log_likelihood > most:
+                best, most = found.posterior.mean, found.log_likelihood
     squares = total = 0.0
     for index, soc in enumerate(socs):
-        weight, apart = np.exp(evidence[index] - most), abs(soc - best[AT.soc])
+        weight, apart = np.exp(log_likelihood[index] - most), abs(soc - best[AT.soc])
         squares += weight * apart**2 if apart > 5 * SOC_STD else 0.0
         total += weight
     return best, squares / total

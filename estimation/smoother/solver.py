@@ -1,4 +1,4 @@
-"""Gauss-Newton on one stretch: the most probable state, its covariance and the evidence.
+"""Gauss-Newton on one stretch: the most probable state, its covariance and its likelihood.
 
 The cost is |whitened voltage residuals|² + (a full charge's residual)² + (x - m)' P⁻¹ (x - m),
 for a prior with the mean m and the covariance P.
@@ -40,10 +40,10 @@ FULL_CUTOFF_C_RATE, TAPER_H, FULL_STD = 0.05, 0.25, 0.002
 
 
 class Solved(NamedTuple):
-    """`evidence` is a log likelihood, and `level` the size of the errors against the usual one."""
+    """`level` is the size of the errors against the usual one."""
 
     posterior: Belief
-    evidence: float
+    log_likelihood: float
     level: float
 
 
@@ -60,7 +60,7 @@ def refine(
     """Search from the state `start`. With `adapt`, the error level is estimated too."""
     facts, blocks = stretch
     precision, prior_log_determinant = invert(prior.covariance)
-    state, covariance, evidence = start, prior.covariance, 0.0
+    state, covariance, log_likelihood = start, prior.covariance, 0.0
     prediction = predict(tables, blocks, facts.offset_c_rate, state)
     for iteration in range(iterations):
         steps = whitener(blocks, prediction.details, level, facts.drift)
@@ -77,10 +77,10 @@ def refine(
         step = times(covariance, gradient)
         gain = 0.5 * dot(step, gradient)
 
-        evidence = -0.5 * (cost + log_determinant + prior_log_determinant)
-        evidence += np.log(full_weight) if full_weight else 0.0
+        log_likelihood = -0.5 * (cost + log_determinant + prior_log_determinant)
+        log_likelihood += np.log(full_weight) if full_weight else 0.0
         for b in range(len(steps)):
-            evidence += np.log(steps[b].weight)
+            log_likelihood += np.log(steps[b].weight)
         old_level = level
         if adapt:
             level = error_level(max(misfit - 2 * gain, 0.0) * level**2, len(blocks))
@@ -106,7 +106,7 @@ def refine(
             share *= SHORTENING
         if not improved and level_settled:
             break
-    return Solved(Belief(state, symmetric(covariance)), evidence, level)
+    return Solved(Belief(state, symmetric(covariance)), log_likelihood, level)
 
 
 @inner

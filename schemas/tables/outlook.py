@@ -3,6 +3,27 @@
 from fleetgauge.schemas import columns as c
 from fleetgauge.schemas.alert_settings import ALERT_KINDS
 
+_ENERGY = dict(
+    usable_capacity_ah=c.SIZE.or_null("The charge of a full discharge at reference_c_rate, Ah."),
+    usable_capacity_std_ah=c.SIZE.or_null,
+    usable_energy_wh=c.SIZE.or_null("The energy of that discharge, Wh."),
+    usable_energy_std_wh=c.SIZE.or_null,
+    certified_energy_wh=c.SIZE.or_null("The energy that soce is a share of, Wh."),
+    certified_by=c.one_of("ratings", "rated_capacity").or_null(
+        "ratings: declared in fleet.toml. rated_capacity: that times the mean discharge "
+        "voltage when young."
+    ),
+    soce=c.SIZE.or_null(
+        "State of certified energy: window_energy_wh, or else usable_energy_wh, over the certified."
+    ),
+    soce_std=c.SIZE.or_null,
+    power_w=c.SIZE.or_null("The discharge power held for 10 s at half charge, W."),
+    power_std_w=c.SIZE.or_null,
+    round_trip_efficiency=c.SIZE.or_null(
+        "Energy out over energy in at reference_c_rate, a fraction."
+    ),
+    round_trip_efficiency_std=c.SIZE.or_null,
+)
 TABLES = {
     "health_history": c.table(
         "Each cell's history since it was first seen or replaced, in about 40 periods. The last 8"
@@ -65,28 +86,7 @@ TABLES = {
         cell_id=c.TEXT,
         method=c.TEXT,
         date=c.DATE("The day of the estimate, UTC."),
-        usable_capacity_ah=c.SIZE.or_null(
-            "The charge of a full discharge at reference_c_rate, Ah."
-        ),
-        usable_capacity_std_ah=c.SIZE.or_null,
-        usable_energy_wh=c.SIZE.or_null("The energy of that discharge, Wh."),
-        usable_energy_std_wh=c.SIZE.or_null,
-        certified_energy_wh=c.SIZE.or_null("The energy that soce is a share of, Wh."),
-        certified_by=c.one_of("ratings", "rated_capacity").or_null(
-            "ratings: declared in fleet.toml. rated_capacity: that times the mean discharge "
-            "voltage when young."
-        ),
-        soce=c.SIZE.or_null(
-            "State of certified energy: window_energy_wh, or else usable_energy_wh, over the "
-            "certified."
-        ),
-        soce_std=c.SIZE.or_null,
-        power_w=c.SIZE.or_null("The discharge power held for 10 s at half charge, W."),
-        power_std_w=c.SIZE.or_null,
-        round_trip_efficiency=c.SIZE.or_null(
-            "Energy out over energy in at reference_c_rate, a fraction."
-        ),
-        round_trip_efficiency_std=c.SIZE.or_null,
+        **_ENERGY,
         self_discharge_per_month=c.NUMBER.or_null(
             "SOC lost in a month of rest; the newest row of self_discharge, a fraction."
         ),
@@ -112,28 +112,7 @@ TABLES = {
         method=c.TEXT,
         date=c.DATE("The newest day of its cells' estimates, UTC."),
         cells=c.COUNT("The pack's entries in cells."),
-        usable_capacity_ah=c.SIZE.or_null(
-            "The charge of a full discharge at reference_c_rate, Ah."
-        ),
-        usable_capacity_std_ah=c.SIZE.or_null,
-        usable_energy_wh=c.SIZE.or_null("The energy of that discharge, Wh."),
-        usable_energy_std_wh=c.SIZE.or_null,
-        certified_energy_wh=c.SIZE.or_null("The energy that soce is a share of, Wh."),
-        certified_by=c.one_of("ratings", "rated_capacity").or_null(
-            "ratings: declared in fleet.toml. rated_capacity: that times the mean discharge "
-            "voltage when young."
-        ),
-        soce=c.SIZE.or_null(
-            "State of certified energy: window_energy_wh, or else usable_energy_wh, over the "
-            "certified."
-        ),
-        soce_std=c.SIZE.or_null,
-        power_w=c.SIZE.or_null("The discharge power held for 10 s at half charge, W."),
-        power_std_w=c.SIZE.or_null,
-        round_trip_efficiency=c.SIZE.or_null(
-            "Energy out over energy in at reference_c_rate, a fraction."
-        ),
-        round_trip_efficiency_std=c.SIZE.or_null,
+        **_ENERGY,
         self_discharge_per_month=c.NUMBER.or_null(
             "SOC lost in a month of rest by the cell that loses most, a fraction."
         ),
