@@ -109,7 +109,9 @@ def _read_table(
         parquet = pq.ParquetFile(
             file, pre_buffer=not lake.is_local, page_checksum_verification=True
         )
-        held = [name for name in columns if name not in EXTRAS or name in parquet.schema.names]
+        # `parquet.schema` would keep the file's metadata alive until a garbage collection.
+        stored = parquet.schema_arrow.names
+        held = [name for name in columns if name not in EXTRAS or name in stored]
         return parquet.read_row_groups(groups, held, use_threads=False)
     except (pa.ArrowException, OSError) as error:
         # Arrow's own OSError, for bytes that make no sense, has no number.
