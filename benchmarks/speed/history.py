@@ -36,7 +36,8 @@ from testbed.made_up_fleet import FIRST_DAY
 ROWS_PER_DAY, STEP_S = 8, 30
 _READER = "import duckdb, sys; own = duckdb.connect(sys.argv[1], read_only=True); print(); input()"
 _COPY_DAY = """
-INSERT INTO {table} SELECT * REPLACE ({shifted}) FROM (FROM {table} WHERE {column}::DATE = $day)
+INSERT INTO {table} SELECT * REPLACE ({shifted})
+FROM (FROM {table} WHERE {column} >= $day AND {column} < $day + INTERVAL 1 DAY)
 """
 
 
