@@ -2,6 +2,9 @@
 
 BENCHMARK | python -m benchmarks.manual    any benchmark's tables, from its output
 python -m benchmarks.manual < /dev/null    only the list of columns
+
+A table replaces the one in the README or the manual that has the same header. Where several have
+it, their first columns must agree too.
 """
 
 import re

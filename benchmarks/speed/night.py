@@ -52,14 +52,12 @@ class Cost:
         return f"{self.wall_s:6.1f} s ({self.cpu_s:.1f} s of CPU, peak {self.peak_gb:.2f} GB)"
 
 
-def measure(*arguments: str, cores: int | None = None, path: Path | None = None) -> Cost:
+def measure(*arguments: str, path: Path | None = None) -> Cost:
     """Run Python, with `path` first to import from. The peak is the sum over its processes."""
-    allowed = sorted(os.sched_getaffinity(0))[:cores] if cores else None
-    pin = (lambda: os.sched_setaffinity(0, allowed)) if allowed else None
     before, started, peak = os.times(), time.perf_counter(), 0
     command = [sys.executable, *arguments]
     env = os.environ | ({"PYTHONPATH": str(path)} if path else {})
-    process = psutil.Popen(command, stdout=subprocess.DEVNULL, preexec_fn=pin, env=env)
+    process = psutil.Popen(command, stdout=subprocess.DEVNULL, env=env)
     family = [process]
     for look in count():
         if process.poll() is not None:
@@ -76,10 +74,8 @@ def measure(*arguments: str, cores: int | None = None, path: Path | None = None)
     return Cost(time.perf_counter() - started, cpu_s, peak / 1e9)
 
 
-def refresh(project: Path, engine: str = "inline", cores: int | None = None) -> Cost:
-    return measure(
-        "-m", "fleetgauge", "refresh", "--dir", str(project), "--engine", engine, cores=cores
-    )
+def refresh(project: Path, engine: str = "inline") -> Cost:
+    return measure("-m", "fleetgauge", "refresh", "--dir", str(project), "--engine", engine)
 
 
 class Bench:

@@ -1,12 +1,11 @@
 """Two real vehicles, from their zip files to a capacity, with the settings that the docs show."""
 
-import re
 import shutil
-from pathlib import Path
 
 import pytest
 
 from fleetgauge import flows
+from testbed.datasets import car_settings
 
 # What each vehicle's own BMS implies: the charge moved for a change of its SOC.
 CAR_AH, BUS_AH = 138.0, 437.0
@@ -14,8 +13,7 @@ CAR_AH, BUS_AH = 138.0, 437.0
 
 @pytest.fixture(scope="module")
 def project(data_dir, tmp_path_factory):
-    page = (Path(__file__).parents[2] / "docs" / "ingest.md").read_text("utf-8")
-    settings = re.search(r"### Vehicle telematics.*?```toml\n(.*?)```", page, re.DOTALL)[1]
+    settings = car_settings()
     folder = tmp_path_factory.mktemp("vehicles")
     (folder / "fleet.toml").write_text(settings)
     assert not flows.ingest(data_dir / "field-ev", folder, engine="inline").failures

@@ -32,7 +32,7 @@ def test_each_stage_reads_only_what_an_earlier_one_wrote():
     written = {"cells"}  # Publishing copies it from the lake's catalog.
     for stage in night.STAGES:
         assert set(stage.inputs) <= written, stage.name
-        written |= {*stage.outputs, stage.ledger or "cells"}
+        written |= {*stage.outputs, stage.ledger} - {None}
     assert written - set(TABLES) == {"telemetry", "quarantine", "latest", "fleet_time"}
 
 
