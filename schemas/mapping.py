@@ -7,7 +7,14 @@ from fnmatch import fnmatchcase
 from typing import Annotated, Any, Literal, Self
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
-from pydantic import BeforeValidator, Field, PositiveFloat, field_validator, model_validator
+from pydantic import (
+    BeforeValidator,
+    Field,
+    PositiveFloat,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
 from fleetgauge.schemas.strict import StrictModel
 
@@ -98,6 +105,7 @@ class Mapping(StrictModel):
     states: States = States()
     current_wraps_at: PositiveFloat | None = None
     current_overflows_at: PositiveFloat | None = None
+    signal_in_path: str | None = Field(default=None, min_length=1)
     same_signals: tuple[tuple[str, ...], ...] = ()
     ignore_columns: Globs = ()
     hold_s: float | None = Field(default=None, ge=0, le=7 * 86_400)
@@ -148,14 +156,15 @@ class Mapping(StrictModel):
         except LookupError:
             raise ValueError(f"{name!r} is no encoding; try 'cp1252' or 'gbk'") from None
 
-    @field_validator("cell_id_pattern", "cell_in_signal")
+    @field_validator("cell_id_pattern", "cell_in_signal", "signal_in_path")
     @classmethod
-    def _pattern_has_one_group(cls, pattern: str | None) -> str | None:
+    def _is_a_pattern(cls, pattern: str | None, key: ValidationInfo) -> str | None:
         try:
-            if pattern is not None and re.compile(pattern).groups != 1:
-                raise ValueError("put exactly one (group) around the cell's name")
+            groups = 1 if pattern is None else re.compile(pattern).groups
         except re.error as error:
             raise ValueError(f"not a regular expression: {error}") from None
+        if groups != 1 and key.field_name != "signal_in_path":
+            raise ValueError("put exactly one (group) around the cell's name")
         return pattern
 
     @model_validator(mode="after")
@@ -197,6 +206,13 @@ class Mapping(StrictModel):
                 if fnmatchcase(cell_id[start:].lower(), stem) and self.cell_id in (None, pack):
                     return pack
         return None
+
+    def signal_of(self, path: str) -> slice | None:
+        """Where the path names its signal: in the file's name, unless the pattern has a slash."""
+        path, pattern = path.replace("\\", "/"), self.signal_in_path or "(?!)"
+        start = 0 if "/" in pattern else path.rfind("/") + 1
+        found = [own for own in re.finditer(pattern, path[start:]) if own[0]]
+        return slice(start + found[-1].start(), start + found[-1].end()) if found else None
 
     def matches(self, path: str) -> bool:
         """Whether a glob of `files` matches the path's end, starting at any folder."""

@@ -55,6 +55,12 @@ def test_a_batterys_daily_files_get_one_id_from_their_paths(tmp_path, path):
     assert found == {("van7",): 96, ("van8",): 108}
 
 
+def test_one_batterys_files_that_are_named_by_date_take_their_folders_name(tmp_path):
+    for number in range(2):
+        save(tmp_path / "van7" / f"2024-05-1{number}.csv", pack(96, 1, number))
+    assert "van7: nmc, 96 in series" in init(tmp_path / "van7", tmp_path)[1]
+
+
 def test_a_leafspy_log_stays_one_pack_whose_cells_are_counted(tmp_path):
     cells = [(VOLTS * 1000).round().alias(f"CP{number}") for number in range(1, 97)]
     columns = {

@@ -6,6 +6,7 @@ refusals into settings.
 """
 
 from fleetgauge.warehouse.readers.check.sensor_faults import count_backward, find_faults
+from fleetgauge.warehouse.readers.find.signal_files import gathered
 from fleetgauge.warehouse.readers.find.source import Source, reading_key
 from fleetgauge.warehouse.readers.find.sources import find_sources
 from fleetgauge.warehouse.readers.reading import read_source
@@ -22,6 +23,7 @@ __all__ = [
     "count_backward",
     "find_faults",
     "find_sources",
+    "gathered",
     "read_cell_info",
     "read_source",
     "reading_key",

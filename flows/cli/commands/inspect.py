@@ -11,7 +11,13 @@ import typer
 from fleetgauge.flows.cli.frame import FAILED, HERE, PARTLY_FAILED, DirOption, show
 from fleetgauge.schemas.settings import Settings
 from fleetgauge.warehouse.project import SETTINGS_FILE, Project, decode
-from fleetgauge.warehouse.readers import NotTelemetryError, Source, SourceError, find_sources
+from fleetgauge.warehouse.readers import (
+    NotTelemetryError,
+    Source,
+    SourceError,
+    find_sources,
+    gathered,
+)
 from fleetgauge.warehouse.readers.inspection import UNNAMED, Inspection, inspect_source
 from fleetgauge.warehouse.readers.open.tables import Context
 from fleetgauge.warehouse.readers.propose.mappings import Proposer
@@ -50,6 +56,7 @@ def command(
     if write:
         inspections = _write(project, sources, cell, answers or [])
     else:
+        sources = gathered(sources, project.settings)
         inspections = (
             own for source in sources for own in inspect_source(source, context, cell or UNNAMED)
         )

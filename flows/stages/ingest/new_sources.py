@@ -22,7 +22,7 @@ from fleetgauge.warehouse.lake.rules import (
     with_status,
 )
 from fleetgauge.warehouse.project import SETTINGS_FILE, Project
-from fleetgauge.warehouse.readers import Source, find_sources, reading_key
+from fleetgauge.warehouse.readers import Source, find_sources, gathered, reading_key
 
 Row = dict[str, Any]
 
@@ -152,7 +152,8 @@ def _found(project: Project, catalog: Catalog, request: Ingest, choice: Choice) 
         if not any(found.values()) or catalog.deliveries["source"].str.starts_with(name).any():
             message = f"{name} holds no files; check that it is mounted, and that files still come"
             choice.failures.append(Failure(message, source=name))
-    return sorted((own for some in found.values() for own in some), key=lambda own: own.named)
+    sources = sorted((own for some in found.values() for own in some), key=lambda own: own.named)
+    return gathered(sources, project.settings)
 
 
 def _compared(

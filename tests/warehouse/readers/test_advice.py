@@ -3,11 +3,11 @@
 import polars as pl
 import pytest
 
-from fleetgauge.warehouse.readers import SourceError, find_sources
+from fleetgauge.warehouse.readers import find_sources
 from fleetgauge.warehouse.readers.inspection import inspect_source
 from fleetgauge.warehouse.readers.open.tables import Context
 from fleetgauge.warehouse.readers.settings_text import parse_settings, with_keys
-from testbed.logs import START, as_csv, as_long, cell_type, day, drive, read, save
+from testbed.logs import START, as_long, cell_type, day, drive, read, save
 
 AMPS, VOLTS, TIME = pl.col("current_a"), pl.col("voltage_v"), pl.col("timestamp")
 LOG, ROW = drive(600), pl.int_range(pl.len())
@@ -76,15 +76,6 @@ def test_each_refusals_keys_get_further_until_the_rows_are_right(tmp_path, name)
         text = with_keys(text, [str(path)], "a.csv", keys, "")
     assert causes
     assert read(path, types=text, cell=None).matches(expected)
-
-
-def test_signals_in_two_files_are_read_once_the_files_are_appended(tmp_path):
-    log = LOG.drop("temperature_c")
-    parts = [as_csv(as_long(log.drop(other))) for other in ("current_a", "voltage_v")]
-    for part in parts:
-        with pytest.raises(SourceError, match="put both in one file"):
-            read(save(tmp_path / "part.csv", part))
-    assert read(save(tmp_path / "both.csv", "".join(parts))).matches(log)
 
 
 def test_a_unit_of_elapsed_time_alone_settles_a_count_from_boot(tmp_path):

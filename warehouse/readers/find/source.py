@@ -32,6 +32,7 @@ class Source:
 
     `modified` is in nanoseconds since 1970, and `tag` is an object's ETag. `problem` holds the
     cause and the fix if the source is known to be unreadable. `copy` is a remote file's download.
+    `others` are the files that hold the rest of its signals, and count in its size and time.
     """
 
     path: str
@@ -42,6 +43,7 @@ class Source:
     kind: Kind = "file"
     problem: tuple[str, str] | None = None
     copy: str | None = None
+    others: tuple["Source", ...] = ()
 
     @property
     def is_remote(self) -> bool:
@@ -65,7 +67,9 @@ class Source:
         if self.is_feed or not self.size:
             return ""
         with self.open() as file:
-            return hashlib.file_digest(file, "sha256").hexdigest()  # type: ignore[arg-type]
+            digest = hashlib.file_digest(file, "sha256")  # type: ignore[arg-type]
+        digest.update("".join(own.digest() for own in self.others).encode())
+        return digest.hexdigest()
 
     @contextmanager
     def fetched(self) -> Iterator["Source"]:

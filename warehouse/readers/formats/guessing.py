@@ -45,6 +45,7 @@ _IF_IT_DOES = (
     "If it does, fleetgauge inspect prints a mapping to fill in; if it has one signal a row, "
 )
 _IF_IT_DOES += "name their columns with columns.signal and columns.value"
+IN_ANOTHER_FILE = "If another file holds its"
 _SUMMARY = re.compile(r"min(?!ute|al)|max|avg|mean|start|end|limit|nominal|delta", re.IGNORECASE)
 BATTERY = re.compile(r"bat|pack|bms|hv", re.IGNORECASE)
 _LONGEST_HEADER = 80
@@ -156,11 +157,11 @@ def unrecognised(headers: Sequence[str], mapping: Mapping) -> Refusal:
                 cause += f"; {name!r} seems to be another device's {quantity}, not the battery's"
                 fix = "Export the battery's own readings, or if these are its own, set {keys}"
                 return Refusal(cause, fix, *keys)
-        fix = "Check and set {keys}"
         if apart := [own for own in lacking if own in (load, level) and '"..."' in " ".join(keys)]:
             fix = (
-                f"If another file holds its {apart[0]}, put both in one file; tables with one "
-                "signal a row can simply be appended to each other. If not, set {keys}"
+                f"{IN_ANOTHER_FILE} {apart[0]}, run `fleetgauge inspect --write` on their "
+                "folder, which joins them into one source with signal_in_path. If not, set {keys}"
             )
-        return Proposal(cause, fix, *keys)
+            return Refusal(cause, fix, *keys)
+        return Proposal(cause, "Check and set {keys}", *keys)
     return NoTelemetry(f"it holds no telemetry: {cause}", _IF_IT_DOES, *keys)

@@ -93,7 +93,10 @@ def recognise(headers: tuple[str, ...], mapping: Mapping) -> Layout | None:
 
 
 def recognise_long(headers: tuple[str, ...], mapping: Mapping) -> Layout | None:
-    """The layout of a table with a time, a signal's name and its value in each row."""
+    """The layout of a table with a time, a signal's name and its value in each row.
+
+    A file that is to be joined with others needs only the time.
+    """
     stated = mapping.columns.model_dump(exclude_none=True)
     clocks = [stated[name] for name in CLOCKS if name in stated]
     wanted = LONG.columns | {"timestamp": (*clocks, *guess_columns(headers).get("timestamp", ()))}
@@ -105,7 +108,8 @@ def recognise_long(headers: tuple[str, ...], mapping: Mapping) -> Layout | None:
         found = (keys.index(key) for key in map(squash, choices) if key and key in keys)
         if (index := next((index for index in found if index not in taken), None)) is not None:
             columns[role] = Column(index, headers[index])
-    return Layout(LONG, columns) if columns.keys() >= {"signal", "value", "timestamp"} else None
+    needed = {"timestamp"} if mapping.signal_in_path else {"signal", "value", "timestamp"}
+    return Layout(LONG, columns) if columns.keys() >= needed else None
 
 
 def _lay_out(candidate: Format, headers: tuple[str, ...], mapping: Mapping) -> Layout | None:

@@ -3,9 +3,9 @@
 import gzip
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import IO
@@ -23,11 +23,15 @@ _UNPACKING_ERRORS = (zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, EOFError,
 
 @dataclass(frozen=True)
 class Member:
-    """A plain file or a feed. `names` are its archives' paths, outermost first, then its own."""
+    """A plain file or a feed. `names` are its archives' paths, outermost first, then its own.
+
+    `others` hold the rest of its signals.
+    """
 
     names: tuple[str, ...]
     local: Path
     kind: Kind = "file"
+    others: tuple[Source, ...] = ()
 
     @property
     def label(self) -> str:
@@ -35,7 +39,7 @@ class Member:
         return max(self.names, key=len)
 
 
-def members(source: Source) -> Iterator[Member]:
+def members(source: Source) -> Generator[Member]:
     """Each plain file of a source. Its local copy lasts until the next one is asked for."""
     with source.fetched() as source:
         local = Path(source.copy or source.path)
@@ -45,7 +49,8 @@ def members(source: Source) -> Iterator[Member]:
         if not local.is_file():
             raise Refusal("no such file, and no file matches it", "Check the path")
         limits.enforce("size in bytes", local.stat().st_size, limits.FILE_BYTES)
-        yield from _unpack(Member((source.path,), local))
+        for member in _unpack(Member((source.path,), local)):
+            yield replace(member, others=source.others)
 
 
 def _unpack(member: Member) -> Iterator[Member]:

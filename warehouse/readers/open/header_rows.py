@@ -40,7 +40,7 @@ def find_header(rows: Rows, mapping: Mapping) -> Header | None:
     for lay_out in (recognise, recognise_long):
         for number, row in enumerate(rows):
             limits.enforce("number of columns", len(row), limits.COLUMNS)
-            if len(row) < 3 or _is_data(row):
+            if len(row) < (2 if mapping.signal_in_path else 3) or _is_data(row):
                 continue
             cells = tuple(cell.strip() for cell in row)
             headers = distinct(cells, rows[number - 1] if number else ())
@@ -125,8 +125,8 @@ def _is_data(row: Sequence[str]) -> bool:
 
 
 def _holds_units(row: Sequence[str], layout: Layout) -> bool:
-    if layout.is_long:
+    if "signal" in layout.columns:
         return False
-    columns = [layout.columns["current"], layout.level]
-    cells = [row[column.index] if column.index < len(row) else "" for column in columns]
+    columns = [] if layout.is_long else [layout.columns["current"], layout.level]
+    cells = [row[column.index] if column.index < len(row) else "" for column in columns] or row
     return any(map(is_unit, cells)) and not any(map(_NUMBER.match, cells))

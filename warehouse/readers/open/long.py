@@ -11,22 +11,18 @@ import polars as pl
 
 from fleetgauge.schemas.mapping import Mapping
 from fleetgauge.warehouse.readers import limits
-from fleetgauge.warehouse.readers.formats.guessing import unrecognised
 from fleetgauge.warehouse.readers.formats.headers import distinct
-from fleetgauge.warehouse.readers.formats.layout import recognise
 from fleetgauge.warehouse.readers.open.table import MALFORMED, Table
 from fleetgauge.warehouse.readers.records import Refusal
 
 
 def pivoted(table: Table, mapping: Mapping) -> Table:
-    """The table with its signals as columns. It is read once here, to learn their names."""
+    """The table with its signals as columns, yet to be recognised. It is read for their names."""
     own = {role: column for role, column in table.layout.columns.items() if role != "timestamp"}
     kept = sorted(set(range(len(table.headers))) - {column.index for column in own.values()})
     units = _units_by_signal(table, mapping)
     added = ["cell_id"] * bool(mapping.cell_in_signal) + list(units)
     headers = distinct([*(table.headers[index] for index in kept), *added])
-    if (layout := recognise(headers, mapping)) is None:
-        raise unrecognised(headers, mapping)
     signal, value = _signal(table, mapping), pl.col(own["value"].key)
     needed = [column.index for role, column in own.items() if role != "unit"]
 
@@ -50,7 +46,6 @@ def pivoted(table: Table, mapping: Mapping) -> Table:
         table,
         kind=f"{table.kind}, one signal a row",
         headers=headers,
-        layout=layout,
         batches=batches,
         unit_row=("",) * (len(headers) - len(units)) + tuple(units.values()),
         is_sparse=True,

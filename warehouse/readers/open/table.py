@@ -1,7 +1,7 @@
 """A table of any kind of source, before its values are interpreted."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import polars as pl
 
@@ -48,6 +48,13 @@ def layout_of(headers: tuple[str, ...], mapping: Mapping) -> Layout:
     if (layout := find_layout(headers, mapping)) is None:
         raise unrecognised(headers, mapping)
     return layout
+
+
+def recognised(table: Table, mapping: Mapping) -> Table:
+    """A table whose signals were made columns, with the layout of those."""
+    if (layout := recognise(table.headers, mapping)) is None:
+        raise unrecognised(table.headers, mapping)
+    return replace(table, layout=layout)
 
 
 def frame_table(kind: str, frame: pl.DataFrame, mapping: Mapping) -> Table:

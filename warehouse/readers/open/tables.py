@@ -1,20 +1,22 @@
 """Opening a source as tables. A file's kind is told by its content, not its name."""
 
 import zipfile
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Generator, Iterator
+from contextlib import ExitStack, closing
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path, PurePath
 
 from fleetgauge.schemas.mapping import Mapping
 from fleetgauge.schemas.settings import Settings
-from fleetgauge.warehouse.readers.open.archives import Member
+from fleetgauge.warehouse.readers.open.archives import Member, members
 from fleetgauge.warehouse.readers.open.cyclers import arbin_tables, biologic_tables, neware_tables
 from fleetgauge.warehouse.readers.open.excel import excel_tables
 from fleetgauge.warehouse.readers.open.feeds.delta import delta_tables
 from fleetgauge.warehouse.readers.open.feeds.iceberg import iceberg_tables
 from fleetgauge.warehouse.readers.open.feeds.sql import database_file_tables, query_tables
 from fleetgauge.warehouse.readers.open.hdf5 import hdf5_tables
+from fleetgauge.warehouse.readers.open.joined import joined
 from fleetgauge.warehouse.readers.open.json_records import is_json, json_tables
 from fleetgauge.warehouse.readers.open.long import pivoted
 from fleetgauge.warehouse.readers.open.matlab import matlab_tables
@@ -22,7 +24,7 @@ from fleetgauge.warehouse.readers.open.mdf import mdf_tables
 from fleetgauge.warehouse.readers.open.own_clocks import with_own_clocks
 from fleetgauge.warehouse.readers.open.parquet import parquet_tables
 from fleetgauge.warehouse.readers.open.same_signals import with_same_signals
-from fleetgauge.warehouse.readers.open.table import Table
+from fleetgauge.warehouse.readers.open.table import Table, recognised
 from fleetgauge.warehouse.readers.open.text import text_tables
 from fleetgauge.warehouse.readers.records import NoTelemetry, Refusal
 
@@ -45,9 +47,35 @@ class Context:
 def open_tables(member: Member, context: Context) -> Iterator[Table]:
     """The telemetry tables of a plain file or a feed. Each lasts until the next is asked for."""
     mapping = context.settings.mapping_of(*member.names)
-    for table in (_of_file if member.kind == "file" else _of_feed)(member, mapping, context):
-        wide = pivoted(table, mapping) if table.layout.is_long else with_own_clocks(table)
-        yield with_same_signals(wide, mapping)
+    opener = _of_feed if member.kind != "file" else _of_files if member.others else _of_file
+    for table in opener(member, mapping, context):
+        if not table.layout.is_long:
+            table = with_own_clocks(table)
+        elif table.layout.columns.keys() >= {"signal", "value"}:
+            table = recognised(pivoted(table, mapping), mapping)
+        else:  # Its partners are missing.
+            table = joined({member.label: table}, mapping)
+        yield with_same_signals(table, mapping)
+
+
+def _of_files(first: Member, mapping: Mapping, context: Context) -> Iterator[Table]:
+    """The one table of several files. Those that hold no telemetry are left out, with a note."""
+    with ExitStack() as stack:
+        tables, rests, notes = {}, {}, []
+        others = [next(stack.enter_context(closing(members(own)))) for own in first.others]
+        for file in (first, *others):
+            rests[file.label] = stack.enter_context(closing(_of_file(file, mapping, context)))
+            try:
+                tables[file.label] = next(rests[file.label])
+            except NoTelemetry as refusal:
+                notes.append(f"Skipped {file.label}: {refusal.cause}.")
+            except Refusal as refusal:
+                raise refusal.of(file.label) from refusal
+        if not tables:
+            raise NoTelemetry("none of its files holds telemetry", "Leave them out")
+        yield replace(joined(tables, mapping), notes=tuple(notes))
+        for name in (name for name, rest in rests.items() if next(rest, None)):
+            raise Refusal(f"the header of {name} changes partway", "Split the files there")
 
 
 def _of_feed(member: Member, mapping: Mapping, context: Context) -> Iterator[Table]:
@@ -59,7 +87,7 @@ def _of_feed(member: Member, mapping: Mapping, context: Context) -> Iterator[Tab
     return query_tables(database, mapping, context.cursor, context.directory)
 
 
-def _of_file(member: Member, mapping: Mapping, context: Context) -> Iterator[Table]:
+def _of_file(member: Member, mapping: Mapping, context: Context) -> Generator[Table]:
     with member.local.open("rb") as file:
         magic = file.read(32)
     if opener := _binary_opener(magic, context.directory):

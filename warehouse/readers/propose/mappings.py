@@ -1,16 +1,19 @@
 """Working out a source's mapping: read it, set what the refusal proposes, and read it again."""
 
 import glob
+import os
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path, PurePath
 
+from fleetgauge.warehouse.readers.find.signal_files import gathered
 from fleetgauge.warehouse.readers.find.source import Source
+from fleetgauge.warehouse.readers.formats.guessing import IN_ANOTHER_FILE
 from fleetgauge.warehouse.readers.formats.headers import quoted
 from fleetgauge.warehouse.readers.inspection import Inspection, inspect_source
 from fleetgauge.warehouse.readers.open.tables import Context
-from fleetgauge.warehouse.readers.propose.file_names import FileNames
+from fleetgauge.warehouse.readers.propose.file_names import SIGNAL_IN_NAME, FileNames
 from fleetgauge.warehouse.readers.records import NotTelemetryError
 from fleetgauge.warehouse.readers.settings_text import parse_settings, with_keys
 
@@ -38,8 +41,24 @@ class Proposer:
         """Add what the sources need, and say how each is then read. `answers` are the user's keys.
 
         Only what follows from the data is set. Where there is a choice, the refusal stays.
+        If no file can be read alone, they may each hold some of the signals.
         """
+        start, found = self.text, self._settle_each(sources, cell, answers)
+        for pattern in (SIGNAL_IN_NAME, ".+") if len(sources) > 1 and _lack_signals(found) else ():
+            trial, key = replace(self, text=start, written=[]), f"signal_in_path = '{pattern}'"
+            why = "Proposed because no file has both a load and a voltage."
+            trial._set((sources[0].path,), _folder_of(sources, self.directory), [key], why)
+            if not _lack_signals(joined := trial._settle_each(sources, cell, answers)):
+                self.text, self.written = trial.text, trial.written
+                return joined
+        return found
+
+    def _settle_each(
+        self, sources: Sequence[Source], cell: str | None, answers: Sequence[str]
+    ) -> list[Inspection]:
         inspections: list[Inspection] = []
+        files, sources = sources, gathered(sources, parse_settings(self.text))
+        shared = _folder_of(files, self.directory) if len(sources) < len(files) else ""
         in_use: set[str] = set()
         # In a project that has cells, several files' names may well be none of their ids.
         names = FileNames(sources) if self.is_new or len(sources) == 1 else None
@@ -47,6 +66,7 @@ class Proposer:
             own = glob.escape(PurePath(source.path).name)
             # Files in a folder that differ only in their digits share a mapping if they can.
             family = own if source.named or source.is_feed else re.sub(r"\d+", "*", own)
+            own, family = (shared, shared) if source.others else (own, family)
             if answers and family not in in_use:
                 self._set((source.path,), family, answers, "")
             found = self._settle(source, own if family in in_use else family, cell, names)
@@ -100,3 +120,16 @@ class Proposer:
             why += " The year is a guess."
         self.text = with_keys(self.text, names, files, keys, why)
         self.written += [f"{files}: {key}" for key in keys]
+
+
+def _lack_signals(inspections: list[Inspection]) -> bool:
+    return all(
+        isinstance(own.error, NotTelemetryError) or IN_ANOTHER_FILE in str(own.error)
+        for own in inspections
+    )
+
+
+def _folder_of(sources: Sequence[Source], directory: Path) -> str:
+    """A glob for the folder that holds all the sources."""
+    folder = PurePath(os.path.commonpath([PurePath(own.path).parent for own in sources]))
+    return "*" if folder == directory else f"{glob.escape(folder.name)}/*"

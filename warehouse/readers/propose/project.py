@@ -5,6 +5,7 @@ import textwrap
 from collections.abc import Sequence
 from pathlib import Path
 
+from fleetgauge.warehouse.readers.find.signal_files import gathered
 from fleetgauge.warehouse.readers.find.sources import find_sources
 from fleetgauge.warehouse.readers.formats.headers import quoted
 from fleetgauge.warehouse.readers.inspection import Inspection
@@ -40,7 +41,7 @@ def propose_project(
     if all(own.error for own in inspections):
         raise _unanswered(path, inspections)
     context = Context(parse_settings(proposer.text), directory)
-    batteries = guess_batteries(sources, context)
+    batteries = guess_batteries(gathered(sources, context.settings), context)
     types = group_batteries(batteries)
     proposer.text += "\n" + "\n".join(own.table(is_alone=len(types) == 1) for own in types)
     lines = _section("Read:", _readings(inspections))
