@@ -14,7 +14,8 @@ STORED = "SELECT cell_id, timestamp, current_a, voltage_v FROM telemetry ORDER B
 
 
 def wide(log, signal):
-    return log.select("timestamp", SIGNALS[signal])
+    clock = pl.col("timestamp").alias("Timestamp" if signal == "current" else "timestamp")
+    return log.select(clock, SIGNALS[signal])
 
 
 def bare(log, signal):

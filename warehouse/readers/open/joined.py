@@ -10,6 +10,7 @@ import polars as pl
 
 from fleetgauge.schemas.mapping import Mapping
 from fleetgauge.warehouse.readers.formats.guessing import guess_columns
+from fleetgauge.warehouse.readers.formats.headers import squash
 from fleetgauge.warehouse.readers.formats.layout import CLOCKS, Column
 from fleetgauge.warehouse.readers.open.long import pivoted
 from fleetgauge.warehouse.readers.open.table import MALFORMED, Table, recognised
@@ -22,6 +23,10 @@ def joined(files: dict[str, Table], mapping: Mapping) -> Table:
     """One table from those of these paths. The time and the cell are in all, each signal in one."""
     folder = os.path.commonpath([PurePath(path).parent for path in files]) + os.sep
     parts = {path.removeprefix(folder): _wide(path, own, mapping) for path, own in files.items()}
+    spellings: dict[str, str] = {}
+    for name, table in parts.items():
+        headers = tuple(spellings.setdefault(squash(own), own) for own in table.headers)
+        parts[name] = replace(table, headers=headers)
     tables = list(parts.values())
     units = {
         header: unit
