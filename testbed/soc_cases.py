@@ -219,7 +219,7 @@ def vehicle_health(data: Path, *, with_bms: bool) -> pl.DataFrame:
     """`soh` of both field vehicles, by the settings that docs/ingest.md shows."""
     text = car_settings()
     if not with_bms:
-        text = re.sub(r', bms_soc = "[^"]*"|^(\w+\.)?bms_soc = .*$', "", text, flags=re.M)
+        text = re.sub(r"^columns.bms_soc = .*$", 'columns.bms_soc = ""', text, flags=re.M)
     with TemporaryDirectory() as folder:
         Path(folder, "fleet.toml").write_text(text)
         succeeded(fleetgauge.ingest(data / "field-ev", folder, engine="inline"))
