@@ -5,6 +5,7 @@ from fnmatch import fnmatchcase
 from functools import lru_cache
 
 from fleetgauge.schemas.mapping import Mapping
+from fleetgauge.warehouse.readers.formats.format import FORMATS, LONG, PLAIN, Format
 from fleetgauge.warehouse.readers.formats.guessing import (
     BATTERY,
     guess_columns,
@@ -20,7 +21,6 @@ from fleetgauge.warehouse.readers.formats.headers import (
     unit_in,
     unqualified,
 )
-from fleetgauge.warehouse.readers.formats.registry import FORMATS, LONG, PLAIN, Format
 from fleetgauge.warehouse.readers.records import Refusal
 
 CLOCKS = ("timestamp", "date", "elapsed")

@@ -233,9 +233,10 @@ def _positive_current(sample: Sample, columns: dict[str, Column], decimal: str) 
     if "state" in columns and _is_unsigned(sample, columns, decimal):
         return "state"
     convention = sample.mapping.positive_current or sample.table.layout.format.positive_current
-    if convention is None:
-        sample.doubt("Positive current is assumed to charge", 'positive_current = "charge"')
-    return convention or "charge"
+    if convention != "unknown":
+        return convention
+    sample.doubt("Positive current is assumed to charge", 'positive_current = "charge"')
+    return "charge"
 
 
 def _is_unsigned(sample: Sample, columns: dict[str, Column], decimal: str) -> bool:

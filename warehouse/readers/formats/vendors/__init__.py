@@ -1,1 +1,0 @@
-"""One declarative table for each known format."""
