@@ -17,6 +17,7 @@ Flags = NDArray[np.bool_]
 
 SECONDS_PER_HOUR = 3600.0
 SECONDS_PER_DAY = 86400.0
+DAYS_PER_MONTH = 30.44
 
 
 @dataclass(frozen=True)

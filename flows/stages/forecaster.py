@@ -11,13 +11,13 @@ from fleetgauge.estimation.forecast.model import forecast
 from fleetgauge.estimation.forecast.outlook import Outlook
 from fleetgauge.estimation.forecast.pace import Histories
 from fleetgauge.estimation.telemetry import CellSpec, Floats, Integers
+from fleetgauge.estimation.trends import LEAST_OWN_STD
 from fleetgauge.flows.cell_data import spec_of
 from fleetgauge.schemas.alert_settings import AlertSettings, Basis
 from fleetgauge.schemas.settings import Settings
 from fleetgauge.warehouse.database import Connection
 from fleetgauge.warehouse.outlook import run
 
-LEAST_OWN_STD = 0.002  # No trend is trusted to finer than this share of the rated capacity.
 LEAST_DAYS = 4  # However many cycles they hold, fewer days give no line.
 
 

@@ -7,14 +7,13 @@ import polars as pl
 
 from fleetgauge.estimation.forecast.decisions import replacements
 from fleetgauge.estimation.forecast.outlook import HORIZON_DAYS
-from fleetgauge.estimation.telemetry import Floats
+from fleetgauge.estimation.telemetry import DAYS_PER_MONTH, Floats
 from fleetgauge.flows.run import Run
 from fleetgauge.flows.stages.forecaster import Forecaster, TypeForecast
 from fleetgauge.flows.stages.warranties import update_warranties
 from fleetgauge.warehouse.database import Connection
 from fleetgauge.warehouse.outlook import replace
 
-DAYS_PER_MONTH = 30.44
 QUARTERS = 20
 CELLS_AT_ONCE = 10_000  # Bounds the memory that the rows of soh_outlook take.
 

@@ -1,21 +1,13 @@
 -- What is found in each cell. An alert is raised when `value` is past `threshold`, in `direction`,
 -- by more than $sigmas of its own standard deviations. It then stays open down to half of that
 -- margin, so that a figure at the edge is not reported again and again. A null direction needs no
--- such test.
+-- such test. `trend` and `leaks` are from estimation/trends.py.
 WITH health AS (
     SELECT * FROM latest WHERE method = $method
 ),
 fading AS (
     SELECT
-        cell_id, trend.date,
-        30.44 * pace AS fade,
-        -- Most of a fade's error is a factor that all cells of the type share.
-        30.44 * sqrt(2) * (least_std + own_std / 4) / history_days AS fade_std,
-        30.44 * recent_pace AS recent_fade,
-        -- Over so short a span, half of the variance is common to both ends.
-        30.44 * least_std / recent_days AS recent_std,
-        -- A few first days show the estimate settling, and no pace to compare with.
-        if(earlier_days >= $min_history_days / 4, 30.44 * earlier_pace, NULL) AS earlier_fade,
+        trend.*,
         median(fade) OVER peers AS peer_fade,
         count(*) OVER peers AS peer_count
     FROM trend JOIN health USING (cell_id)
@@ -78,13 +70,13 @@ candidates (cell_id, kind, date, value, value_std, threshold, direction, unit, m
         greatest($knee_ratio * earlier_fade, $min_fade_per_month), 1, 'fraction per month',
         format('Its fade has quickened from {:.1f} to {:.1f} points of SOH a month.',
             100 * earlier_fade, 100 * recent_fade)
-    FROM fading WHERE isfinite(earlier_fade)
+    -- A few first days show the estimate settling, and no pace to compare with.
+    FROM fading WHERE isfinite(earlier_fade) AND earlier_days >= $min_history_days / 4
 
     UNION ALL SELECT
-        cell_id, 'rising_resistance', date, resistance_ohm / first_resistance_ohm - 1 AS rise,
-        sqrt(2) * resistance_std_ohm / first_resistance_ohm, $resistance_rise, 1, 'fraction',
-        format('Resistance has risen {:.0f} % in {} days, from {:.3g} to {:.3g} mΩ.',
-            100 * rise, history_days, 1000 * first_resistance_ohm, 1000 * resistance_ohm)
+        cell_id, 'rising_resistance', date, rise, rise_std, $resistance_rise, 1, 'fraction',
+        format('Resistance has risen {:.0f} % in {:.0f} days, from {:.3g} to {:.3g} mΩ.',
+            100 * rise, history_days, 1000 * first_ohm, 1000 * last_ohm)
     FROM trend
 
     UNION ALL SELECT
@@ -131,7 +123,7 @@ candidates (cell_id, kind, date, value, value_std, threshold, direction, unit, m
         $leak_c_rate / if(in_string, 2, 1), 1, 'C-rate',
         format('It falls behind its pack by {:.1f} % of its charge a day (C/{:.0f}), which is a '
             || 'sign of an internal short.', 100 * fall, 24 / fall)
-    FROM leaks WHERE method = $method AND is_behind
+    FROM leaks WHERE method = $method AND behind > 0
 
     -- A smaller surplus is within sensors' offsets, and a larger one is left to current_offset.
     UNION ALL SELECT

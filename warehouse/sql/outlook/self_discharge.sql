@@ -1,4 +1,4 @@
--- The new rows of self_discharge, for the cells in `stale`. A day's loss counts if the two days
+-- Each quarter's parked days, for the cells in `stale`. A day's loss counts if the two days
 -- before it were parked too, since the voltage still relaxes on the first.
 WITH parked AS (
     SELECT
@@ -16,13 +16,8 @@ WITH parked AS (
 SELECT
     cell_id, method, quarter,
     count(*) AS parked_days,
-    30.44 * avg(loss) AS per_month,
-    -- Only the two ends of each rest add an error. A logged drain may be real or an offset.
-    30.44 * sqrt(
-        2 * count(*) FILTER (begins) * (avg(parked_soc_std) / count(*)) ** 2
-        + greatest(least(avg(drain), avg(loss)), 0) ** 2
-    ) AS per_month_std
+    count(*) FILTER (begins) AS rests,
+    avg(loss) AS loss, avg(drain) AS drain, avg(parked_soc_std) AS soc_std
 FROM parked
 WHERE settled AND quarter >= date_trunc('quarter', first_day)
 GROUP BY cell_id, method, quarter
-HAVING per_month_std < greatest(0.05, per_month / 2)

@@ -39,33 +39,3 @@ SELECT
     missing - pack_missing AS missing_apart,
     taken - pack_taken AS taken_apart
 FROM comparable JOIN medians USING (pack_id, method, date);
-
--- `leaks`: the charge that a cell loses in a day beyond the rest of its pack, seen in two ways.
--- In series all cells get the same charge, so the charge that each lacks to be full moves alike,
--- whatever its capacity. A leaking cell falls behind: `fall`. Where something keeps topping it up,
--- it takes in more than the others: `surplus`. Current sensors' offsets look the same, so the
--- scatter of `surplus` over the cell type counts as its error.
-CREATE TEMP TABLE IF NOT EXISTS leaks AS
-WITH fitted AS (
-    SELECT
-        cell_id, method, cell_type,
-        max(date) AS date,
-        regr_slope(missing_apart, day) AS fall,
-        sqrt(greatest(
-            (regr_syy(missing_apart, day) / regr_sxx(missing_apart, day) - fall ** 2)
-                / (count(*) - 2),
-            2 * (avg(soc_std) / (max(day) - min(day))) ** 2
-        )) AS fall_std,
-        arg_max(missing_apart, day) > 0 AS is_behind,
-        bool_and(in_string) AS in_string,
-        median(24 * taken_apart / greatest(logged_h, 1)) AS surplus,
-        1.4826 * mad(24 * taken_apart / greatest(logged_h, 1)) / sqrt(count(*)) AS noise
-    FROM (SELECT *, date - DATE '1970-01-01' AS day FROM pack_days WHERE peers >= 2)
-    GROUP BY cell_id, method, cell_type
-    HAVING count(*) >= 4
-),
-sensors AS (SELECT method, cell_type, 1.4826 * mad(surplus) AS scatter FROM fitted GROUP BY ALL)
-SELECT
-    cell_id, method, date, fall, fall_std, is_behind, in_string, surplus,
-    sqrt(noise ** 2 + scatter ** 2) AS surplus_std
-FROM fitted JOIN sensors USING (method, cell_type);
