@@ -12,6 +12,7 @@ REST_C_RATE = 0.02  # A cell with less current is at rest. Sensors' offsets stay
 # Less current is not counted as charging in the cold or the heat.
 CHARGING_C_RATE = 0.05
 SOC_BANDS = 10
+_BAND_EDGES = np.arange(SOC_BANDS) / SOC_BANDS
 COLDEST_BAND_C, BAND_K, TEMPERATURE_BANDS = -40.0, 10.0, 13
 # A parked day must be sampled over this many hours, with no step long enough to hide a trip.
 PARKED_SPAN_S, PARKED_STEP_S = 20 * SECONDS_PER_HOUR, 1.1 * SECONDS_PER_HOUR
@@ -117,7 +118,7 @@ def exposure(day: Day, hours: Floats, rows: Integers, soc: Floats) -> tuple[Floa
         for column in range(TEMPERATURE_BANDS + 1):
             if table[band, column] > 0:
                 known = column < TEMPERATURE_BANDS
-                found[0, count] = round(band / SOC_BANDS, 1)
+                found[0, count] = _BAND_EDGES[band]
                 found[1, count] = COLDEST_BAND_C + BAND_K * column if known else np.nan
                 found[2, count] = table[band, column]
                 count += 1

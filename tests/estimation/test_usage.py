@@ -89,3 +89,4 @@ def test_exposure_shares_out_the_logged_time():
     bands = np.column_stack(days.exposure(day, days.counted_steps(day)[0], rows, soc))
     expected = [[0.3, -10, 1], [0.3, np.nan, 1], [0.9, -10, 1], [0.9, 20, 1]]
     np.testing.assert_allclose(bands, expected, atol=0.003)
+    assert set(bands[:, 0]) == {0.3, 0.9}  # Exactly, so that a query for a band finds it.

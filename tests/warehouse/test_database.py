@@ -48,6 +48,15 @@ def test_a_released_warehouse_gets_the_shape_of_a_new_one(connection, tmp_path, 
         assert old.table("soh").select(*columns).fetchall() == before != []
 
 
+def test_the_edges_of_soc_bands_are_mended_so_that_queries_find_them(connection):
+    migrate(connection)
+    query = "INSERT INTO exposure_daily BY NAME SELECT 'a' AS cell_id, DATE '2024-01-01' AS date, "
+    query += "'smoother' AS method, 3 * 0.1::DOUBLE AS soc_from, 2 AS hours, 'r' AS run_id"
+    connection.execute(f"{query}; DELETE FROM migrations WHERE name LIKE '082%'")
+    migrate(connection)
+    assert connection.sql("SELECT hours FROM exposure WHERE soc_from = 0.3").fetchall() == [(2,)]
+
+
 def test_a_new_column_needs_only_its_declaration(connection, monkeypatch):
     migrate(connection)
     connection.execute("INSERT INTO test_plan VALUES ('a', 1, 'why', 'run')")
