@@ -182,7 +182,8 @@ def _voltage_hangs(time_s: Floats, c_rate: Floats, volts: Floats) -> Flags:
             least, most = min(least, size), max(most, size)
             rise, fall = max(rise, size - least), max(fall, most - size)
             continue
-        hangs[first:row] = min(rise, fall) > SWING_C_RATE and charge > SWING_CHARGE
+        if charge > SWING_CHARGE and min(rise, fall) > SWING_C_RATE:
+            hangs[first:row] = True
         first, charge, rise, fall = row, 0.0, 0.0, 0.0
         least = most = abs(c_rate[min(row, len(time_s) - 1)])
     return hangs

@@ -14,6 +14,7 @@ import numpy as np
 
 from fleetgauge.estimation.jit import kernel
 from fleetgauge.estimation.segments import is_gap
+from fleetgauge.estimation.smoother.matrices import dot
 from fleetgauge.estimation.telemetry import (
     SECONDS_PER_DAY,
     SECONDS_PER_HOUR,
@@ -210,15 +211,17 @@ def _resample(
 @kernel
 def _normal_equations(even: Floats, edges: Integers) -> Floats:
     """Each window's sums of products of (V[k], I[k+1], I[k], J[k], 1, V[k+1])."""
-    sums = np.zeros((len(edges) - 1, UNKNOWNS + 1, UNKNOWNS + 1))
+    sums = np.empty((len(edges) - 1, UNKNOWNS + 1, UNKNOWNS + 1))
     for window in range(len(edges) - 1):
-        total_a = 0.0
-        for k in range(edges[window], edges[window + 1] - 1):
-            total_a += even[k, 0]
-            terms = (even[k, 1], even[k + 1, 0], even[k, 0], total_a, 1.0, even[k + 1, 1])
-            for i in range(UNKNOWNS + 1):
-                for j in range(UNKNOWNS + 1):
-                    sums[window, i, j] += terms[i] * terms[j]
+        own = even[edges[window] : edges[window + 1]]
+        terms, total_a = np.ones((UNKNOWNS + 1, len(own) - 1)), 0.0
+        for k in range(len(own) - 1):
+            total_a += own[k, 0]
+            terms[0, k], terms[1, k], terms[2, k] = own[k, 1], own[k + 1, 0], own[k, 0]
+            terms[3, k], terms[5, k] = total_a, own[k + 1, 1]
+        for i in range(len(terms)):
+            for j in range(i + 1):
+                sums[window, i, j] = sums[window, j, i] = dot(terms[i], terms[j])
     return sums
 
 

@@ -184,18 +184,16 @@ def _extent(blocks: np.ndarray) -> tuple[float, float]:
 @inner
 def _merge(fits: list[Fit]) -> Fit:
     """The likeliest hypothesis of a gap, with its covariance widened to allow for the others."""
-    best, total = 0, 0.0
+    best, weights = 0, np.empty(len(fits))
     for index, fit in enumerate(fits):
         best = index if fit.log_likelihood > fits[best].log_likelihood else best
-    for fit in fits:
-        total += np.exp(fit.log_likelihood - fits[best].log_likelihood)
-    mean, doubt = np.zeros(SIZE), np.zeros((SIZE, SIZE))
-    for fit in fits:
-        mean = plus(
-            mean, fit.posterior.mean, np.exp(fit.log_likelihood - fits[best].log_likelihood) / total
-        )
     for index, fit in enumerate(fits):
-        weight = np.exp(fit.log_likelihood - fits[best].log_likelihood) / total
+        weights[index] = np.exp(fit.log_likelihood - fits[best].log_likelihood)
+    mean, doubt, total = np.zeros(SIZE), np.zeros((SIZE, SIZE)), weights.sum()
+    for index, fit in enumerate(fits):
+        mean = plus(mean, fit.posterior.mean, weights[index] / total)
+    for index, fit in enumerate(fits):
+        weight = weights[index] / total
         add_outer(doubt, plus(fit.posterior.mean, mean, -1.0), weight)
         # The hypotheses differ only in the parts that come before the capacity.
         for i in range(0 if index == best else AT.capacity):

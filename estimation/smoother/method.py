@@ -40,7 +40,7 @@ def estimate(job: Job) -> Estimate:
         record["voltage_leap"], cell.rested_v = voltage_leap(
             log, job.spec, cell.rested_v if goes_on else np.nan
         )
-        kept = np.arange(rows.start, rows.stop)[sound]
+        kept = rows.start + np.flatnonzero(sound)
         if not len(kept):
             checkpoints[day] = cell.pack()
             continue

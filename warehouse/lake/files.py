@@ -22,7 +22,7 @@ from fleetgauge.warehouse.lake.holders import Holders
 from fleetgauge.warehouse.lake.judge import Contradiction, Verdict, count_kept, judge
 from fleetgauge.warehouse.lake.layout import CELL_DAY, Attempt
 from fleetgauge.warehouse.lake.reading import GROUP_ROWS
-from fleetgauge.warehouse.lake.rows import Array, Rows, selection
+from fleetgauge.warehouse.lake.rows import Array, Rows, is_absent, selection
 from fleetgauge.warehouse.lake.rules import Rules
 from fleetgauge.warehouse.store import Store, parquet_bytes
 
@@ -168,6 +168,8 @@ def encoded(rows: Rows) -> memoryview:
 
 def _arrow(values: Array, column: pa.Field) -> pa.Array:
     """The values, uncopied, with NaN as null."""
+    if is_absent(values):
+        return pa.nulls(len(values), column.type)
     known = (
         pa.py_buffer(np.packbits(~np.isnan(values), bitorder="little")) if column.nullable else None
     )

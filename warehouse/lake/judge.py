@@ -59,8 +59,10 @@ def judge(rows: Rows, rules: Rules, holders: Holders) -> Verdict:
     if not len(index):
         return Verdict(rows, None, count_kept(rows))
     # Of identical rows the oldest is shown, and the later ones count as its copies.
-    oldest = mapped(standing, lambda code: min(holders.copies(code), default=NOBODY))
-    labelled = Rows(rows.cell_ids, rows.columns | {"source_id": oldest})
+    labelled = rows
+    if standing is not held or held.min() < 0:
+        oldest = mapped(standing, lambda code: min(holders.copies(code), default=NOBODY))
+        labelled = Rows(rows.cell_ids, rows.columns | {"source_id": oldest})
     winner_held, winner = np.zeros((2, len(rows)), np.int32)
     winner_held[losers], winner[losers] = held[winners], standing[winners]
     cases = (

@@ -63,7 +63,7 @@ class Rows:
             for part in parts
         ]
         others = {
-            name: np.concatenate([part[name] for part in parts])
+            name: _end_to_end([part[name] for part in parts])
             for name in dict.fromkeys(name for part in parts for name in part.columns)
             if name != "cell"
         }
@@ -149,15 +149,28 @@ class Rows:
 
 
 def _take(values: Array, rows: slice | Array) -> Array:
-    if isinstance(rows, slice) or rows.dtype == bool:
+    if isinstance(rows, slice):
         return values[rows]
-    is_constant = len(values) and not values.strides[0]
-    return np.broadcast_to(values[0], len(rows)) if is_constant else values.take(rows)
+    if len(values) and not values.strides[0]:
+        count = int(np.count_nonzero(rows)) if rows.dtype == bool else len(rows)
+        return np.broadcast_to(values[0], count)
+    return values[rows] if rows.dtype == bool else values.take(rows)
+
+
+def _end_to_end(parts: list[Array]) -> Array:
+    if all(map(is_absent, parts)):
+        return np.broadcast_to(np.nan, sum(map(len, parts)))
+    return np.concatenate(parts)
+
+
+def is_absent(values: Array) -> bool:
+    """Whether these stand for a channel that the log lacks, and take no memory."""
+    return len(values) > 0 and not values.strides[0] and bool(np.isnan(values[0]))
 
 
 def _floats(values: pl.Series) -> Array:
     if values.null_count() == len(values):
-        return np.broadcast_to(np.nan, len(values))  # An absent channel takes no memory yet.
+        return np.broadcast_to(np.nan, len(values))  # An absent channel takes no memory.
     return values.to_numpy()
 
 

@@ -116,5 +116,5 @@ def longest_runs(time_s: Floats, is_break: NDArray[np.bool_]) -> list[slice]:
 
 
 def median(values: Floats) -> float:
-    """The upper median; NumPy's own costs more than all else on arrays this small."""
-    return float(np.partition(values, len(values) // 2)[len(values) // 2]) if len(values) else 0.0
+    """The upper median. NumPy's own is slow on small arrays, and on mostly equal values."""
+    return float(np.sort(values)[len(values) // 2]) if len(values) else 0.0

@@ -15,7 +15,7 @@ _EXTREMES = ("min_cell_voltage_v", "max_cell_voltage_v")
 def contradictions(rows: pl.DataFrame, settings: Settings) -> list[str]:
     """A sentence for each cell type that one of these cells does not fit."""
     voltage, extremes = pl.col("voltage_v"), [name for name in _EXTREMES if name in rows]
-    tops = [own.series * own.max_voltage_v for own in settings.cell_types.values()]
+    tops = [own.series * (own.max_voltage_v + _OVER_V) for own in settings.cell_types.values()]
     if not extremes and rows["voltage_v"].to_numpy().max() <= min(tops):
         return []
     counts = [
