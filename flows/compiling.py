@@ -1,4 +1,4 @@
-"""Compile the default method in another process, while a first run starts up and ingests."""
+"""Share the compiling of a first run between two cores."""
 
 import subprocess
 import sys
@@ -8,32 +8,41 @@ import numpy as np
 from loky import cpu_count
 
 from fleetgauge.estimation.jit import is_first_use
-from fleetgauge.estimation.pipeline import estimate_cell, learn_type
-from fleetgauge.estimation.smoother.chain import fit_chain
-from fleetgauge.estimation.telemetry import CellSpec, Telemetry, read_only
-from fleetgauge.estimation.windows import identify_windows
+from fleetgauge.estimation.pipeline import TypeModel
+from fleetgauge.estimation.results import Estimate, SocTrack
+from fleetgauge.estimation.sensors import check_day
+from fleetgauge.estimation.smoother import compiling
+from fleetgauge.estimation.smoother.backward import smooth
+from fleetgauge.estimation.smoother.blocks import blank_memory, cut_stretches
+from fleetgauge.estimation.smoother.chain import FIT, fit_chain
+from fleetgauge.estimation.smoother.stretches import STRETCH
+from fleetgauge.flows.result_rows import EstimatedDays, ResultRows
+from fleetgauge.flows.stages.estimate.track_rows import add_track_rows
+from fleetgauge.flows.stages.estimate.usage_rows import add_usage_rows
+from fleetgauge.schemas.cell_type import CellType
 
 
 def compile_ahead() -> None:
-    """Start that process, if the source is new. The run compiles whatever it has yet to reach."""
-    if cpu_count() > 1 and is_first_use(fit_chain):
-        quiet = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
-        command = [sys.executable, "-P", "-m", __name__]
-        Thread(target=subprocess.run, args=(command,), kwargs=quiet, daemon=True).start()
+    """If the source is new, another process compiles the smoother's fit, and this one the rest.
+
+    The fit is one function, and takes about as long as the rest and a first ingest together.
+    """
+    if cpu_count() < 2 or not is_first_use(fit_chain):
+        return
+    quiet = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
+    command = [sys.executable, "-P", "-m", compiling.__name__]
+    Thread(target=subprocess.run, args=(command,), kwargs=quiet, daemon=True).start()
+    use_the_other_kernels()
 
 
-def _use_the_kernels() -> None:
-    """Four hours of a made-up cell: pulses of discharge, and then a charge."""
-    time_s = np.arange(0.0, 4 * 3600, 10)
-    current_a = np.where(time_s < 2 * 3600, -0.6 * (time_s // 120 % 2), 0.3)
-    voltage_v = 4.1 + 0.8 * np.cumsum(current_a) / 360 + 0.05 * current_a
-    log, spec = (
-        Telemetry(*map(read_only, (time_s, current_a, voltage_v))),
-        CellSpec("nmc", 1.0, 3.0, 4.2),
-    )
-    estimate_cell(log, spec, learn_type([log], spec), alone=False)
-    identify_windows(log, 1.0)
-
-
-if __name__ == "__main__":
-    _use_the_kernels()
+def use_the_other_kernels() -> None:
+    """Those that need no fit, on a made-up cell."""
+    job = compiling.made_up_job()
+    check_day(job.log, job.spec)
+    cut_stretches(job.log, job.spec, blank_memory())
+    track = SocTrack(np.arange(len(job.log)), np.ones(len(job.log)), None)
+    cell_type, estimate = CellType(**vars(job.spec)), Estimate(track, {})
+    days = EstimatedDays(track.rows, job.log, cell_type, TypeModel(job.model), estimate, {}, {})
+    for add_rows in (add_track_rows, add_usage_rows):
+        add_rows(ResultRows(), days)
+    smooth(np.zeros(0, STRETCH), np.zeros(0, FIT), 1.0)

@@ -88,7 +88,13 @@ def _cutoff(run: Run, finder: RunFinder) -> tuple[float, float, float] | None:
     """The charge and time at which a discharge met the lowest voltage, and the error of that."""
     cutoff_v, points = finder.spec.min_voltage_v, run.points
     volts, current_a = read_only(run.samples.voltage_v), read_only(run.samples.current_a)
-    if (row := _steady_cutoff_row(volts, current_a, run.charge, float(cutoff_v))) < 0:
+    row = max(_cutoff_row(volts, current_a, float(cutoff_v)), 0)
+    if not len(final_a := current_a[:row][run.charge[:row] < run.charge[row] + FINAL_CHARGE]):
+        return None
+    # Under a changing load it is a pulse that meets the limit, and the cell is not empty.
+    usual_a = np.median(final_a)
+    unsteady = np.abs(final_a - usual_a).mean() > -STEADY_SHARE * usual_a
+    if unsteady or current_a[row] < (1 + 2 * STEADY_SHARE) * usual_a:
         return None
     drop_v = np.interp(
         run.samples.time_s[row], points[:, TIME], points[:, CORRECTED] - points[:, VOLTAGE]
@@ -111,8 +117,8 @@ def _start_of_charge(run: Run, finder: RunFinder, empty_soc: float) -> tuple[flo
 
 
 @kernel
-def _steady_cutoff_row(volts: Floats, current_a: Floats, charge: Floats, cutoff_v: float) -> int:
-    """The row at which a steady discharge first came nearest the cut-off, or -1."""
+def _cutoff_row(volts: Floats, current_a: Floats, cutoff_v: float) -> int:
+    """The row at which a discharge first came nearest the cut-off, or -1."""
     found, lowest_v = -1, np.inf
     for row in range(len(volts)):
         if volts[row] <= cutoff_v + NEAR_CUTOFF_V and current_a[row] < 0:
@@ -122,41 +128,15 @@ def _steady_cutoff_row(volts: Floats, current_a: Floats, charge: Floats, cutoff_
             )
             if not glitch and max(volts[row], cutoff_v + AT_CUTOFF_V) < lowest_v:
                 found, lowest_v = row, max(volts[row], cutoff_v + AT_CUTOFF_V)
-    final_a, count = np.empty(len(volts)), 0
-    for row in range(found):
-        if charge[row] < charge[found] + FINAL_CHARGE:
-            final_a[count], count = current_a[row], count + 1
-    if not count:
-        return -1
-    # Under a changing load it is a pulse that meets the limit, and the cell is not empty.
-    usual_a, swing_a = np.median(final_a[:count]), 0.0
-    for amperes in final_a[:count]:
-        swing_a += abs(amperes - usual_a) / count
-    unsteady = swing_a > -STEADY_SHARE * usual_a
-    return -1 if unsteady or current_a[found] < (1 + 2 * STEADY_SHARE) * usual_a else found
+    return found
 
 
-@kernel
-def _summary(points: Floats, empty: float) -> tuple[float, float, float, float, float]:
+def _summary(points: Floats, empty: float) -> tuple[float, ...]:
     """Of the points above `empty`: the span of charge and of time, the current and temperature
     at the empty end, and the mean voltage over charge. All are NaN if there are none."""
-    kept, count, lowest, highest = np.empty(len(points), np.int64), 0, np.inf, -np.inf
-    for index, charge in enumerate(points[:, CHARGE]):
-        if charge >= empty:
-            kept[count], count = index, count + 1
-            lowest, highest = min(lowest, charge), max(highest, charge)
-    if not count:
-        return np.nan, np.nan, np.nan, np.nan, np.nan
-    c_rates, finals, degrees, energy, moved = np.empty(count), 0, 0.0, 0.0, 0.0
-    for k in range(count):
-        point, before, after = points[kept[k]], max(k - 1, 0), min(k + 1, count - 1)
-        step = abs(points[kept[after], CHARGE] - points[kept[before], CHARGE]) / (after - before)
-        energy, moved = energy + step * point[VOLTAGE], moved + step
-        if point[CHARGE] <= lowest + FINAL_CHARGE:
-            c_rates[finals], finals, degrees = (
-                point[CURRENT],
-                finals + 1,
-                degrees + point[TEMPERATURE],
-            )
-    seconds = points[kept[count - 1], TIME] - points[kept[0], TIME]
-    return highest - lowest, seconds, np.median(c_rates[:finals]), degrees / finals, energy / moved
+    if not len(points := points[points[:, CHARGE] >= empty]):
+        return (np.nan,) * 5
+    charge, seconds = points[:, CHARGE], points[-1, TIME] - points[0, TIME]
+    final, span = points[charge <= charge.min() + FINAL_CHARGE], np.ptp(charge)
+    mean_v = np.average(points[:, VOLTAGE], None, np.abs(np.gradient(charge))) if span else np.nan
+    return span, seconds, np.median(final[:, CURRENT]), final[:, TEMPERATURE].mean(), mean_v

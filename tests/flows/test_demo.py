@@ -8,6 +8,12 @@ from pathlib import Path
 import pytest
 
 from fleetgauge import flows
+from fleetgauge.estimation import estimate_cell
+from fleetgauge.estimation.simulation import SPEC, FleetPlan, simulate_fleet
+from fleetgauge.estimation.smoother.backward import smooth
+from fleetgauge.estimation.smoother.chain import fit_chain
+from fleetgauge.estimation.smoother.compiling import compile_the_fit
+from fleetgauge.flows.compiling import use_the_other_kernels
 from fleetgauge.flows.simulated import against_truth
 from tests.flows.running import fleetgauge
 
@@ -72,3 +78,11 @@ def test_simulate_never_overwrites_a_project(demo):
     outcome = fleetgauge("simulate", "--dir", demo)
     assert outcome.status == 1
     assert "already" in outcome.err
+
+
+def test_compiling_ahead_uses_the_types_that_a_run_needs():
+    compile_the_fit()
+    use_the_other_kernels()
+    log = next(iter(simulate_fleet(FleetPlan(cells=1, days=3, step_s=15)))).log
+    estimate_cell(log, SPEC)
+    assert [len(own.signatures) for own in (fit_chain, smooth)] == [1, 1]

@@ -27,15 +27,16 @@ def command(
     directory: Annotated[
         Path, typer.Option("--dir", metavar="DIR", help="The folder for the demo's project.")
     ] = Path("fleetgauge-demo"),
-    engine: EngineOption = Engine.local,
+    engine: EngineOption = Engine.inline,
 ) -> None:
     """Simulate a small ageing fleet, run everything on it, and show the result."""
+    say("A first run compiles the estimator, which takes about half a minute.")
     compile_ahead()
     plan = FleetPlan(cells=24, days=45, step_s=15, faulty=6, deep=False)
     if not holds_simulation(directory):
         say(f"Simulating {plan.cells} cells for {plan.days} days in {directory}.")
         write_fleet(directory, plan)
-    say("Ingesting and estimating. A first run also compiles the estimator.")
+    say("Ingesting and estimating.")
     finish(api.refresh(directory, engine=engine))
 
     cells = against_truth(directory)
