@@ -1,6 +1,7 @@
 """Statistics of many short series at once. NaN stands for a missing value, and is left out."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -15,7 +16,7 @@ class Groups:
 
     of_row: Integers
 
-    @property
+    @cached_property
     def starts(self) -> Integers:
         return np.flatnonzero(np.diff(self.of_row, prepend=-1))
 

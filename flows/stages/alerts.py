@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from fleetgauge.errors import FleetgaugeError, UsageError
 from fleetgauge.flows.run import Run
 from fleetgauge.flows.stages.delivery import deliver
-from fleetgauge.flows.stages.trends import leaks, trends
+from fleetgauge.flows.stages.trends import compare_packs, trends
 from fleetgauge.flows.summary import counted
 from fleetgauge.schemas.alert_settings import ALERT_KINDS, SAFETY_KINDS
 from fleetgauge.warehouse.database import Connection, writing
@@ -16,8 +16,9 @@ from fleetgauge.warehouse.project import Project
 def update_alerts(night: Run, connection: Connection) -> list[str]:
     """Replace `alerts`, and record the changes in `alert_log`."""
     settings = night.project.settings.alerts
-    found = {"trend": trends(connection, settings.method), "leaks": leaks(connection)}
-    findings = run(connection, "alerts", **found, **settings.model_dump())
+    compare_packs(connection)
+    trend = trends(connection, settings.method)
+    findings = run(connection, "alerts", trend=trend, **settings.model_dump())
     alerts = run(connection, "shared_alerts", findings=findings, safety=list(SAFETY_KINDS))
     replace(connection, "alerts", [alerts], night.id)
     new = run(connection, "alert_log")

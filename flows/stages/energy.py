@@ -11,7 +11,7 @@ from fleetgauge.estimation.packs import Members, pack_figures
 from fleetgauge.estimation.pipeline import TypeModel
 from fleetgauge.estimation.power import Pulses
 from fleetgauge.flows.run import Run
-from fleetgauge.flows.stages.trends import leaks
+from fleetgauge.flows.stages.trends import compare_packs
 from fleetgauge.schemas.cell_type import CellType
 from fleetgauge.schemas.settings import Settings
 from fleetgauge.warehouse.bookkeeping import latest_models
@@ -27,6 +27,7 @@ _NO_LIMIT = "power: it is far beyond any logged load, so set the type's limits.m
 
 def update_energy(night: Run, connection: Connection) -> list[str]:
     settings, run_id = night.project.settings, night.id
+    compare_packs(connection)
     declared = {name: own.rated_energy_wh for name, own in settings.cell_types.items()}
     declared |= {k: own.certified_energy_wh or declared[k] for k, own in settings.ratings.items()}
     columns = {"cell_type": pl.String, "declared_wh": pl.Float64}
@@ -36,7 +37,7 @@ def update_energy(night: Run, connection: Connection) -> list[str]:
         for name, row in latest_models(connection).items()
         if name in settings.cell_types
     }
-    rows = run(connection, "cell_energy", certified=certified, leaks=leaks(connection))
+    rows = run(connection, "cell_energy", certified=certified)
     cells = (_with_powers(own, settings, pulses) for own in rows.partition_by("cell_type"))
     replace(connection, "cell_energy", cells, run_id)
     replace(connection, "pack_energy", _packs(connection, settings, pulses), run_id)

@@ -15,11 +15,13 @@ def trends(connection: Connection, method: str) -> pl.DataFrame:
     return _by_cell(fade_trends, run(connection, "trend_periods", method=method), "cell_id")
 
 
-def leaks(connection: Connection) -> pl.DataFrame:
-    """This also makes the table `pack_days`, which lasts for the run."""
+def compare_packs(connection: Connection) -> None:
+    """Make the tables `pack_days` and `leaks`, unless an earlier stage of this run has."""
+    if connection.sql("FROM duckdb_tables() WHERE temporary AND table_name = 'leaks'").fetchall():
+        return
     run(connection, "pack_days")
     days = run(connection, "leak_days", least_days=LEAST_LEAK_DAYS)
-    return _by_cell(pack_leaks, days, "cell_id", "method", "in_string")
+    run(connection, "leaks", found=_by_cell(pack_leaks, days, "cell_id", "method", "in_string"))
 
 
 def _by_cell(

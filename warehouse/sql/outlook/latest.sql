@@ -1,5 +1,5 @@
--- The first stage that needs this makes it again.
-DROP TABLE IF EXISTS temp.pack_days;
+-- The first stage that needs it makes it again, and `pack_days` with it.
+DROP TABLE IF EXISTS temp.leaks;
 
 CREATE OR REPLACE TEMP MACRO service_date_of(tags) AS
     try_strptime(regexp_extract(tags['in_service_date'], '^\d{4}-\d\d-\d\d'), '%Y-%m-%d')::DATE;

@@ -1,7 +1,7 @@
 -- `pack_days`: each cell's last eight days beside those of its pack. Charge is a share of the
 -- rated capacity. A day is comparable if the cell logged about as long as its pack did, and moved
 -- about as much charge. In a series string the differences have their own, smaller errors.
-CREATE TEMP TABLE IF NOT EXISTS pack_days AS
+CREATE OR REPLACE TEMP TABLE pack_days AS
 WITH days AS (
     SELECT
         cell_id, method, pack_id, cell_type, mean_soc, logged_h,
