@@ -13,7 +13,6 @@ import numpy as np
 from filelock import FileLock
 from numba.core import caching
 from numba.core.compiler_lock import global_compiler_lock
-from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Record = Any
@@ -101,8 +100,20 @@ def is_first_use(compiled: Any) -> bool:
 
 
 def inner(function: Function) -> Function:
-    """Compile only into the kernels that call it, which is quicker. Python calls it uncompiled."""
-    return cast(Function, register_jitable(**_OPTIONS)(function))
+    """Compile only into the kernels that call it, which is quicker. Python calls it uncompiled.
+
+    numba's `register_jitable` would compile it again for each kind of caller, and its `njit` for
+    each constant argument.
+    """
+    options = _OPTIONS | {"no_cpython_wrapper": True}
+    compiled: Any = numba.njit(**options)(function)
+    if compiled is not function:  # Under NUMBA_DISABLE_JIT they are one.
+        template_for = compiled.get_call_template
+        compiled.get_call_template = lambda given, named: template_for(
+            [numba.types.unliteral(own) for own in given], named
+        )
+        vars(function).update(compiled=compiled, _numba_type_=numba.typeof(compiled))
+    return function
 
 
 def inlined(function: Function) -> Function:

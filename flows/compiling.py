@@ -14,7 +14,8 @@ from fleetgauge.estimation.sensors import check_day
 from fleetgauge.estimation.smoother import compiling
 from fleetgauge.estimation.smoother.backward import smooth
 from fleetgauge.estimation.smoother.blocks import blank_memory, cut_stretches
-from fleetgauge.estimation.smoother.chain import FIT, fit_chain
+from fleetgauge.estimation.smoother.chain import fit_chain
+from fleetgauge.estimation.smoother.fit import FIT
 from fleetgauge.estimation.smoother.stretches import STRETCH
 from fleetgauge.flows.result_rows import EstimatedDays, ResultRows
 from fleetgauge.flows.stages.estimate.track_rows import add_track_rows

@@ -43,7 +43,7 @@ _LIKE_TABLES = by_part(scales=1, tilt=1, warp=1, loop_v=1, shape_v=1) > 0
 
 
 class Placed(NamedTuple):
-    """A stretch, with the record of `chain.FIT` that says how it follows on the one before."""
+    """A stretch, with the record of `fit.FIT` that says how it follows on the one before."""
 
     stretch: Stretch
     fit: np.void

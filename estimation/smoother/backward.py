@@ -10,6 +10,8 @@ from fleetgauge.estimation.smoother.matrices import (
     plus,
     symmetric,
     times,
+    times_transposed,
+    transformed,
 )
 from fleetgauge.estimation.smoother.priors import NEW_STD, Priors, beyond_range
 from fleetgauge.estimation.smoother.state import (
@@ -44,19 +46,19 @@ def smooth(table: np.ndarray, fits: np.ndarray, per_charge: float) -> tuple[Floa
     """
     means, covariances = np.empty((len(fits), SIZE)), np.empty((len(fits), SIZE, SIZE))
     for index in range(len(fits) - 1, -1, -1):
-        mean, covariance = fits[index].posterior_mean.copy(), np.empty((SIZE, SIZE))
-        copy_into(covariance, fits[index].posterior_covariance)
+        mean, covariance = fits[index].posterior_mean[:], fits[index].posterior_covariance[:]
         if index + 1 < len(fits):
             following = fits[index + 1]
             onward = through(mean, table[index], per_charge)[1]
             for i in range(len(mean)):
                 for j in range(len(mean)):
                     onward[i, j] *= following.kept[i]
-            prior_covariance = following.prior_covariance.copy()
-            gain = np.dot(np.dot(covariance, onward.T), invert(prior_covariance)[0])
-            learnt = plus(covariances[index + 1], prior_covariance, -1.0)
-            mean = plus(mean, times(gain, plus(means[index + 1], following.prior_mean, -1.0)), 1.0)
-            covariance = symmetric(plus(covariance, np.dot(np.dot(gain, learnt), gain.T), 1.0))
+            prior = Belief(following.prior_mean[:], following.prior_covariance[:])
+            precision = invert(prior.covariance)[0]
+            gain = times_transposed(times_transposed(covariance, onward), precision)
+            learnt = plus(covariances[index + 1], prior.covariance, -1.0)
+            mean = plus(mean, times(gain, plus(means[index + 1], prior.mean, -1.0)), 1.0)
+            covariance = symmetric(plus(covariance, transformed(learnt, gain), 1.0))
         copy_into(means[index], mean)
         copy_into(covariances[index], covariance)
     return means, covariances

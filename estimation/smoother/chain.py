@@ -4,28 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fleetgauge.estimation.jit import Record, inner, kernel, record_type
-from fleetgauge.estimation.smoother.fit import Fit, Problem, fit_stretch
-from fleetgauge.estimation.smoother.matrices import copy_into
+from fleetgauge.estimation.jit import kernel
+from fleetgauge.estimation.smoother.fit import FIT, ROOM, Problem, copy_fit, fit_stretch
+from fleetgauge.estimation.smoother.matrices import transformed
 from fleetgauge.estimation.smoother.priors import Priors, ageing, count_variance, new_cell
 from fleetgauge.estimation.smoother.state import AT, SIZE, Belief, named, soc_at, through
 from fleetgauge.estimation.smoother.stretches import Stretch, Stretches
 from fleetgauge.estimation.smoother.voltage import Tables, set_conditions
 from fleetgauge.estimation.telemetry import Floats
-
-_SQUARE = (SIZE, SIZE)
-FIT = record_type(
-    "level",
-    kept=SIZE,
-    shift=SIZE,
-    variances=SIZE,
-    noise=_SQUARE,
-    prior_mean=SIZE,
-    prior_covariance=_SQUARE,
-    posterior_mean=SIZE,
-    posterior_covariance=_SQUARE,
-)
-"""A `Fit` as a record, so that a chain of them is one array."""
 
 
 class Head(NamedTuple):
@@ -38,7 +24,7 @@ class Head(NamedTuple):
 
 def blank_head() -> Head:
     """What stands before a cell's first stretch, which does not read it."""
-    return Head(Belief(np.zeros(SIZE), np.zeros(_SQUARE)), np.nan, 1.0)
+    return Head(Belief(np.zeros(SIZE), np.zeros((SIZE, SIZE))), np.nan, 1.0)
 
 
 def unknown_starts(stretches: Stretches) -> Floats:
@@ -54,7 +40,7 @@ def fit_chain(
 
     `starts` holds each stretch's initial SOC and its error, where something else gives them.
     """
-    fits = np.empty(len(stretches.table), FIT)
+    fits = np.empty(len(stretches.table) + ROOM, FIT)
     for index, facts in enumerate(stretches.table):
         stretch = Stretch(facts, stretches.blocks[facts.first_block : facts.stop_block])
         set_conditions(tables, stretch.blocks)
@@ -62,14 +48,14 @@ def fit_chain(
             head = Head(new_cell(priors, facts.temperature_c), facts.temperature_c, 1.0)
         problem = Problem(tables, stretch, head.belief, head.level)
         noise = ageing(priors, facts, head.temperature_c)
-        fit = fit_stretch(problem, priors, noise, starts[index, 0], starts[index, 1])
-        _store(fit, fits[index])
+        fit = fits[index]
+        copy_fit(fit, fit_stretch(problem, priors, noise, starts[index], fits[-ROOM:]))
 
-        mean, transition = through(fit.posterior.mean, facts, tables.per_charge)
-        covariance = np.dot(np.dot(transition, fit.posterior.covariance), transition.T)
+        mean, transition = through(fit.posterior_mean[:], facts, tables.per_charge)
+        covariance = transformed(fit.posterior_covariance[:], transition)
         covariance[AT.soc, AT.soc] += 0.5 * count_variance(facts)
         head = Head(Belief(mean, covariance), facts.temperature_c, fit.level)
-    return fits, head
+    return fits[:-ROOM], head
 
 
 @kernel
@@ -82,16 +68,3 @@ def block_socs(stretches: Stretches, states: Floats, per_charge: float) -> Float
             block = stretches.blocks[b]
             socs[b] = soc_at(x, facts, per_charge, block.charge, block.time_s)
     return socs
-
-
-@inner
-def _store(fit: Fit, record: Record) -> None:
-    record.level = fit.level
-    copy_into(record.kept, fit.crossing.kept)
-    copy_into(record.shift, fit.crossing.shift)
-    copy_into(record.variances, fit.crossing.variances)
-    copy_into(record.noise, fit.noise)
-    copy_into(record.prior_mean, fit.prior.mean)
-    copy_into(record.prior_covariance, fit.prior.covariance)
-    copy_into(record.posterior_mean, fit.posterior.mean)
-    copy_into(record.posterior_covariance, fit.posterior.covariance)

@@ -6,7 +6,7 @@ Loops take their length from an array: with a constant one they are unrolled, no
 
 import numpy as np
 
-from fleetgauge.estimation.jit import inner, kernel
+from fleetgauge.estimation.jit import inlined, inner, kernel
 from fleetgauge.estimation.telemetry import Floats
 
 
@@ -66,6 +66,22 @@ def dot(first: Floats, second: Floats) -> float:
     for i in range(len(first)):
         total += first[i] * second[i]
     return total
+
+
+@inner
+def times_transposed(first: Floats, second: Floats) -> Floats:
+    """first @ second'."""
+    out = np.empty(first.shape)
+    for i in range(len(first)):
+        for j in range(len(first)):
+            out[i, j] = dot(first[i], second[j])
+    return out
+
+
+@inlined
+def transformed(covariance: Floats, by: Floats) -> Floats:
+    """by @ covariance @ by', for a symmetric covariance."""
+    return times_transposed(times_transposed(by, covariance), by)
 
 
 @inner

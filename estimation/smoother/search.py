@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fleetgauge.estimation.jit import inner
+from fleetgauge.estimation.jit import inlined, inner
 from fleetgauge.estimation.smoother.priors import crossed, starting_at
 from fleetgauge.estimation.smoother.solver import refine
 from fleetgauge.estimation.smoother.state import AT, SHAPE_KNOTS, Belief, std
@@ -16,7 +16,7 @@ SOC_STD, ITERATIONS, BLOCKS, LEVEL = 0.015, 3, 40, 2.0
 MARGIN_V = 0.02  # Starts that match this much worse than the best are not tried.
 
 
-@inner
+@inlined
 def search_soc(
     tables: Tables, stretch: Stretch, before: Belief, noise: Floats, level: float
 ) -> tuple[Floats, float]:
@@ -47,7 +47,7 @@ def search_soc(
     return best, squares / total
 
 
-@inner
+@inlined
 def _mismatch_v(tables: Tables, stretch: Stretch, state: Floats) -> float:
     """The mean voltage error beyond what wrong resistances could cause."""
     details = predict(tables, stretch.blocks, stretch.facts.offset_c_rate, state).details
