@@ -70,17 +70,14 @@ def capacity_from_span(spec: CellSpec, spans: Floats) -> tuple[Floats, Floats]:
     """
     span_ah, low_v, high_v, drop_v = spans.T
     soc, curves_v = _spread_of_curves(spec)
-    shares = np.array(
-        [
-            np.interp(high_v - wrong_v, volts, soc) - np.interp(low_v + wrong_v, volts, soc)
-            for volts in curves_v
-            for wrong_v in np.outer([-DROP_ERROR, DROP_ERROR], drop_v)
-        ]
-    )
+    wrong_v = np.outer([-DROP_ERROR, DROP_ERROR], drop_v)
+    ends_v = np.array([high_v - wrong_v, low_v + wrong_v])
+    socs = np.array([np.interp(ends_v, volts, soc) for volts in curves_v])
+    shares = (socs[:, 0] - socs[:, 1]).reshape(2 * len(curves_v), -1)
     logs = np.log(np.maximum(shares, 0.01))
-    share = np.exp(logs.mean(axis=0))
+    share = np.exp(mean := logs.mean(axis=0))
     floor = 0.2 * np.abs(1 - share) + 0.01 / share
-    return np.log(span_ah) - logs.mean(axis=0), np.hypot(logs.std(axis=0), floor)
+    return np.log(span_ah) - mean, np.hypot(logs.std(axis=0), floor)
 
 
 @lru_cache(maxsize=16)

@@ -11,7 +11,7 @@ from fleetgauge.estimation.cell_model import SOC_GRID, CellModel
 from fleetgauge.estimation.results import OcvCurve
 from fleetgauge.estimation.smoother.blocks import HYSTERESIS_CHARGE
 from fleetgauge.estimation.smoother.priors import NEW_STD
-from fleetgauge.estimation.smoother.state import AT, SHAPE_KNOTS, SIZE, Belief, by_part
+from fleetgauge.estimation.smoother.state import AT, SHAPE_SOCS, SIZE, Belief, by_part
 from fleetgauge.estimation.smoother.stretches import BLOCK
 from fleetgauge.estimation.smoother.voltage import KNEE_WIDTH, Tables, predict, set_conditions
 from fleetgauge.estimation.telemetry import SECONDS_PER_HOUR, CellSpec, Flags, Floats
@@ -67,7 +67,7 @@ class Bench:
         below = np.flatnonzero(voltage_v < self.spec.min_voltage_v)
         last = max(int(below[0]), 1) if len(below) else len(TEST_SOC) - 1
         fall_v = max(voltage_v[last - 1] - voltage_v[last], 1e-6)
-        part = np.clip((voltage_v[last - 1] - self.spec.min_voltage_v) / fall_v, 0.0, 1.0)
+        part = min(max((voltage_v[last - 1] - self.spec.min_voltage_v) / fall_v, 0.0), 1.0)
         share = max((last - 1 + part) * (TEST_SOC[0] - TEST_SOC[1]), LEAST_USABLE)
         mean_v = np.maximum(voltage_v[:last] + voltage_v[1 : last + 1], 2 * self.spec.min_voltage_v)
         return Discharge(float(share * capacity_ah), float(mean_v.mean() / 2), self._ocv_v_of(last))
@@ -79,11 +79,12 @@ class Bench:
         a tilt of the shape makes up for that. Lost lithium also leaves the features at a higher
         voltage, so that the cell is full sooner. About half of that is in the tilt already.
         """
-        soc = SOC_GRID[visited & (SOC_GRID > KNEE_WIDTH) & (SOC_GRID < 1)]
-        lost = 0.0
+        inside = visited & (SOC_GRID > KNEE_WIDTH) & (SOC_GRID < 1)
+        soc, lost = SOC_GRID[inside], 0.0
         if len(soc) > 2:
-            shape_v = np.interp(soc, np.linspace(0, 1, SHAPE_KNOTS), state[AT.shape_v :])
-            tilt_v, slope_v = np.polyfit(soc, np.c_[shape_v, self.model.ocv(soc)], 1)[0]
+            shape_v = np.interp(soc, SHAPE_SOCS, state[AT.shape_v :])
+            centred = soc - soc.mean()
+            tilt_v, slope_v = [shape_v, self._ocv_v[inside]] @ centred / (centred @ centred)
             unseen = np.interp(SOC_GRID[visited].min(), [0.0, KNEE_WIDTH], [0.0, 1.0])
             lost = (unseen * tilt_v + shape_v.mean() / 2) / max(slope_v, LEAST_SLOPE_V)
         return float(self.model.capacity_ah * np.exp(state[AT.capacity] - lost))

@@ -277,8 +277,9 @@ def _add_conditions(record: np.void, stretches: Stretches, runs: list[Run]) -> N
         begins = table["first_block"].clip(max=len(blocks) - 1)
         cut = (table["gap_s"] > 0) & (loaded[begins] | loaded[begins - 1] & (begins > 0))
         part = np.cumsum(table["gap_s"] > 0)
-        is_cut = np.isin(part, np.r_[part[cut], part[cut] - 1])
-        cut_share = table["moved"] @ is_cut / max(table["moved"].sum(), 1e-9)
+        is_cut = np.zeros(part[-1] + 1, bool)
+        is_cut[part[cut]] = is_cut[part[cut] - 1] = True
+        cut_share = table["moved"] @ is_cut[part] / max(table["moved"].sum(), 1e-9)
         whole = max(sum(run.charging == charging for run in runs) for charging in (True, False))
         record["cut_cycles"] = cut_share * np.clip(
             whole - record["cycles"], 0, 1.5 * record["cycles"]

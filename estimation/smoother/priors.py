@@ -10,7 +10,7 @@ from fleetgauge.estimation.smoother.matrices import add_outer
 from fleetgauge.estimation.smoother.state import (
     AT,
     MEDIUM_S,
-    SHAPE_KNOTS,
+    SHAPE_SOCS,
     SIZE,
     SLOW_S,
     Belief,
@@ -66,9 +66,9 @@ NEAR_FULL_SOC = 0.95  # A cell this full got there by charging.
 SCALE_CORRELATION = 0.5
 SHAPE_LENGTH = 0.3  # Corrections to the OCV this close in SOC go together.
 _LEAST_VARIANCE = 2e-12  # Keeps the covariance invertible where a part is fixed.
-_KNOTS = np.linspace(0, 1, SHAPE_KNOTS)
 _CORRELATION = SCALE_CORRELATION * np.outer(by_part(scales=1), by_part(scales=1))
-_CORRELATION[AT.shape_v :, AT.shape_v :] = np.exp(-np.abs(_KNOTS[:, None] - _KNOTS) / SHAPE_LENGTH)
+_APART = np.abs(SHAPE_SOCS[:, None] - SHAPE_SOCS)
+_CORRELATION[AT.shape_v :, AT.shape_v :] = np.exp(-_APART / SHAPE_LENGTH)
 np.fill_diagonal(_CORRELATION, 1.0)
 
 
@@ -86,7 +86,7 @@ class Priors(NamedTuple):
     def of(cls, model: CellModel, spec: CellSpec) -> "Priors":
         free = by_part(1, capacity=spec.track_capacity, warp=spec.track_capacity)
         new_std = NEW_STD if model.resistances_known else np.maximum(NEW_STD, GUESSED_STD)
-        new_std = np.hypot(new_std, by_part(shape_v=np.interp(_KNOTS, SOC_GRID, model.error_v)))
+        new_std = np.hypot(new_std, by_part(shape_v=np.interp(SHAPE_SOCS, SOC_GRID, model.error_v)))
         learnt_c = model.temperatures_c if model.knows_temperature else [np.nan]
         limits = map(float, (learnt_c[0], learnt_c[-1], model.highest_soc))
         walk_std = WALK_STD * by_part(1, warp=PLATEAU_WARP if model.has_flat_positive else 1)

@@ -7,6 +7,7 @@ taken off its voltage. Charges are shares of the rated capacity.
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -129,11 +130,11 @@ class RunFinder:
         """
         points = points.copy()
         points[:, CHARGE] -= offset * (points[:, TIME] - points[0, TIME]) / SECONDS_PER_HOUR
-        ordered = points[points[:, CHARGE].argsort()]
+        order = points[:, CHARGE].argsort()
         # The median of three neighbours leaves out a bad reading.
-        low, high = ends = np.median([ordered[:3], ordered[-3:]], axis=1)
+        low, high = median(points[order[:3]]), median(points[order[-3:]])
         span_ah = max(high[CHARGE] - low[CHARGE], SAME_CHARGE) * self.spec.rated_capacity_ah
-        drop_v = np.abs(ends[:, CORRECTED] - ends[:, VOLTAGE]).mean()
+        drop_v = (abs(low[CORRECTED] - low[VOLTAGE]) + abs(high[CORRECTED] - high[VOLTAGE])) / 2
         return np.array([span_ah, low[CORRECTED], high[CORRECTED], drop_v])
 
     def soc_of(self, corrected_v: float) -> float:
@@ -248,6 +249,12 @@ def _fall_beyond_slope_v(samples: Telemetry, charge: Floats) -> float:
     drawn = np.maximum.accumulate(charge[0] - charge)
     volts = np.interp(FRESH_CHARGE * np.arange(3), drawn, samples.voltage_v, right=np.nan)
     return float(np.diff(volts, 2)[0])
+
+
+def median(values: Floats) -> Any:
+    """Along the first axis. NumPy's own takes ten times as long on a few values."""
+    ordered = np.sort(values, axis=0)
+    return (ordered[(len(values) - 1) // 2] + ordered[len(values) // 2]) / 2
 
 
 def _habit(usual: float, value: float) -> float:

@@ -28,10 +28,11 @@ class State(NamedTuple):
     tilt: Any  # How much more the resistances have grown at empty than at full.
     warp: Any  # The share by which the top of the curve has kept its length as the knee moved up.
     loop_v: Any  # Hysteresis beyond the model's.
-    shape_v: Any  # Corrections to the OCV, at `SHAPE_KNOTS` evenly spaced SOCs.
+    shape_v: Any  # Corrections to the OCV, at `SHAPE_SOCS`.
 
 
 SHAPE_KNOTS = 7
+SHAPE_SOCS = np.linspace(0, 1, SHAPE_KNOTS)
 AT = State(*range(len(State._fields)))
 """Where each part lies in a vector or a covariance."""
 SIZE = AT.shape_v + SHAPE_KNOTS

@@ -16,6 +16,7 @@ from fleetgauge.estimation.smoother.runs import (
     VOLTAGE,
     Run,
     RunFinder,
+    median,
 )
 from fleetgauge.estimation.telemetry import SECONDS_PER_HOUR, Floats, read_only
 
@@ -92,7 +93,7 @@ def _cutoff(run: Run, finder: RunFinder) -> tuple[float, float, float] | None:
     if not len(final_a := current_a[:row][run.charge[:row] < run.charge[row] + FINAL_CHARGE]):
         return None
     # Under a changing load it is a pulse that meets the limit, and the cell is not empty.
-    usual_a = np.median(final_a)
+    usual_a = median(final_a)
     unsteady = np.abs(final_a - usual_a).mean() > -STEADY_SHARE * usual_a
     if unsteady or current_a[row] < (1 + 2 * STEADY_SHARE) * usual_a:
         return None
@@ -139,4 +140,4 @@ def _summary(points: Floats, empty: float) -> tuple[float, ...]:
     charge, seconds = points[:, CHARGE], points[-1, TIME] - points[0, TIME]
     final, span = points[charge <= charge.min() + FINAL_CHARGE], np.ptp(charge)
     mean_v = np.average(points[:, VOLTAGE], None, np.abs(np.gradient(charge))) if span else np.nan
-    return span, seconds, np.median(final[:, CURRENT]), final[:, TEMPERATURE].mean(), mean_v
+    return span, seconds, median(final[:, CURRENT]), final[:, TEMPERATURE].mean(), mean_v

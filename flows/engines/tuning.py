@@ -1,5 +1,6 @@
 """Settings of threads and memory for the processes that we own. A notebook's are left alone."""
 
+import atexit
 import ctypes
 import gc
 import os
@@ -36,6 +37,7 @@ def tune_this_process() -> None:
     for name in ("ARROW_DEFAULT_MEMORY_POOL", "_RJEM_MALLOC_CONF"):
         os.environ.setdefault(name, KEEP_MEMORY[name])
     gc.set_threshold(_RARE_COLLECTION)
+    atexit.register(gc.freeze)  # Or ending would take half a second, to free what the system frees.
     if platform.libc_ver()[0] == "glibc":
         for name, number in _MALLOPT.items():
             ctypes.CDLL(None).mallopt(number, int(KEEP_MEMORY[name]))

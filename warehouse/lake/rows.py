@@ -43,7 +43,7 @@ class Rows:
             cell_ids, cell = [only_cell], np.zeros(len(frame), np.int32)
         columns = {
             "cell": cell,
-            "timestamp": frame["timestamp"].to_physical().to_numpy(),
+            "timestamp": frame["timestamp"].cast(pl.Int64).to_numpy(),
             **{name: _floats(frame[name]) for name in READINGS if name in frame},
             "source_id": np.broadcast_to(np.asarray(source_id, np.int32), len(frame)),
         }

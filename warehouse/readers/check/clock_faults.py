@@ -32,7 +32,7 @@ def clock_faults(rows: pl.DataFrame, is_log: bool = True) -> dict[str, pl.Series
 
     Those of a log are in the order of logging. A table gives its rows in any order.
     """
-    micros = rows["timestamp"].to_physical()
+    micros = rows["timestamp"].cast(pl.Int64)
     first_us, last_us = micros.min(), micros.max()
     if not isinstance(first_us, int) or not isinstance(last_us, int):
         return {}

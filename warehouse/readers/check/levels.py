@@ -90,7 +90,7 @@ def check_high_currents(
     logs: Logs, least_ah: float, type_of: Callable[[str], CellType | None]
 ) -> None:
     """Refuse milliamperes read as amperes in any one cell or stretch."""
-    is_high = np.abs(logs.current_a) > _HIGHEST_C_RATE * least_ah
+    is_high = logs.size_a > _HIGHEST_C_RATE * least_ah
     for cell in np.flatnonzero(np.bincount(logs.cell[is_high]) >= 4 * FEWEST_ROWS).tolist():
         log = logs.one(cell)
         if (cell_type := type_of(log.cell)) is None:
@@ -157,7 +157,7 @@ def check_wrapping(draft: Draft, plan: Plan) -> None:
     """Refuse a negative current that was stored as an unsigned number, as 655.3 for -0.06."""
     unit, current = plan.units["current"], draft.rows["current_a"]
     way = -1 if plan.positive_current == "discharge" else 1
-    if (way * current < 0).any() or plan.sample.table.layout.is_power:
+    if (current < 0 if way > 0 else current > 0).any() or plan.sample.table.layout.is_power:
         return
     factor = way * (FACTORS[unit] if isinstance(unit, str) else unit)
     logged = current.to_numpy() / factor
@@ -174,7 +174,7 @@ def check_wrapping(draft: Draft, plan: Plan) -> None:
     if is_code or is_high.sum() < FEWEST_ROWS:
         return
     # A true current of that size would move the voltage with it, at once and over time.
-    is_near = logs.runs_on & (np.diff(logs.time_s) <= 1000)
+    is_near = logs.runs_on & (logs.step_s <= 1000)
     rise_v = np.diff(logs.voltage_v)
     leaps = np.flatnonzero((is_high[1:] != is_high[:-1]) & is_near)
     answers = (rise_v[leaps] * np.sign(np.diff(logs.current_a)[leaps])) / logs.voltage_v[leaps]

@@ -55,7 +55,7 @@ class Logs:
     def of(cls, rows: pl.DataFrame, is_one_cell: bool) -> "Logs":
         """Each cell's rows in the file's order. Temperatures are left out unless one is high."""
         order, cell, names = by_cell(rows["cell_id"], is_one_cell)
-        time_s = rows["timestamp"].to_physical().to_numpy()[order] / 1e6
+        time_s = rows["timestamp"].cast(pl.Int64).to_numpy()[order] / 1e6
         is_hot = (rows["temperature_c"] > 65).any()
         return cls(
             names,
@@ -68,7 +68,7 @@ class Logs:
 
     def in_time(self) -> "Logs":
         """The same, with each cell's rows in rising time."""
-        if not ((self.time_s[1:] < self.time_s[:-1]) & self.runs_on).any():
+        if not ((self.step_s < 0) & self.runs_on).any():
             return self
         order = np.lexsort((self.time_s, self.cell))
         arrays = (self.time_s[order], self.current_a[order], self.voltage_v[order])
@@ -81,9 +81,22 @@ class Logs:
         return self.cell[1:] == self.cell[:-1]
 
     @cached_property
+    def step_s(self) -> Floats:
+        return np.diff(self.time_s)
+
+    @cached_property
+    def size_a(self) -> Floats:
+        return np.abs(self.current_a)
+
+    @cached_property
+    def jump_a(self) -> Floats:
+        """The size of each step of current."""
+        return np.abs(np.diff(self.current_a))
+
+    @cached_property
     def is_unsteady(self) -> NDArray[np.bool_]:
         """For each step from one row to the next, whether it ends a run of steady current."""
-        changes = np.abs(np.diff(self.current_a)) >= 0.1 * np.abs(self.current_a[1:])
+        changes = self.jump_a >= 0.1 * self.size_a[1:]
         # A log of charges alone may pass from the end of one to the start of the next in one row.
         return changes | (np.abs(np.diff(self.voltage_v)) > 0.03 * self.voltage_v[1:])
 

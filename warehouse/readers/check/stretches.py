@@ -138,14 +138,14 @@ def _merged(tally: pl.DataFrame) -> pl.DataFrame:
 def _steps(logs: Logs) -> tuple[np.ndarray, np.ndarray, Floats, Floats]:
     """The row after each large, lasting step of current (twice), its vote and its resistance."""
     time_s, current_a, voltage_v = logs.time_s, logs.current_a, logs.voltage_v
-    # Each row that has two before it and three after it, if the voltage moves clearly around it.
-    moves = np.abs(voltage_v[4:-1] - voltage_v[1:-4]) > CLEAR_SHARE * voltage_v[2:-3]
     period = (time_s * (1 / _LOAD_S)).astype(np.int32)
     starts = np.flatnonzero(np.append(True, (period[1:] != period[:-1]) | ~logs.runs_on))
-    sizes = np.add.reduceat(np.abs(current_a), starts) + 1e-300
+    sizes = np.add.reduceat(logs.size_a, starts) + 1e-300
     loads_a = np.add.reduceat(current_a * current_a, starts) / sizes
     least_a = np.repeat(_LARGE_SHARE * loads_a, np.diff(starts, append=len(time_s)))
-    at = np.flatnonzero(moves & (np.abs(current_a[3:-2] - current_a[2:-3]) > least_a[2:-3])) + 2
+    # Each row that has two before it and three after it, if the voltage moves clearly around it.
+    moves = np.abs(voltage_v[4:-1] - voltage_v[1:-4]) > CLEAR_SHARE * voltage_v[2:-3]
+    at = np.flatnonzero(moves & (logs.jump_a[2:-2] > least_a[2:-3])) + 2
     large_a = np.maximum(least_a[at], least_a[at + 1])
     # Three rows on each side must hold their level, so that a voltage a row late votes right too.
     way = np.sign(current_a[at + 1] - current_a[at])
@@ -154,7 +154,7 @@ def _steps(logs: Logs) -> tuple[np.ndarray, np.ndarray, Floats, Floats]:
     lasts = after_a - before_a > large_a
     at, way = at[lasts], way[lasts]
 
-    steps_s = np.array([time_s[at + on + 1] - time_s[at + on] for on in (-1, 0, 1)])
+    steps_s = logs.step_s.take([at - 1, at, at + 1])
     has_no_gap = steps_s.max(axis=0) <= np.clip(1.5 * steps_s.min(axis=0), LONGEST_STEP_S, 1000)
     before_a, after_a = current_a[at - 1], current_a[at + 2]
     # When a load is only cut back, the voltage may still drift on with it.
@@ -172,7 +172,7 @@ def _steps(logs: Logs) -> tuple[np.ndarray, np.ndarray, Floats, Floats]:
 
 def _drifts(logs: Logs) -> tuple[np.ndarray, np.ndarray, Floats, Floats]:
     """The first and last row of each steady load that moves the voltage far, and its vote."""
-    step_s = np.diff(logs.time_s)
+    step_s = logs.step_s
     is_gap = step_s > LONGEST_STEP_S
     long = np.flatnonzero(is_gap[:-1])
     is_gap[long] = step_s[long] > np.minimum(10 * step_s[long + 1], 1000)
@@ -191,7 +191,7 @@ def _drifts(logs: Logs) -> tuple[np.ndarray, np.ndarray, Floats, Floats]:
     )
     # A sensor's offset at rest is no load.
     starts = np.flatnonzero(np.append(True, ~logs.runs_on))
-    largest_a = np.maximum.reduceat(np.abs(logs.current_a), starts)[logs.cell[first]]
+    largest_a = np.maximum.reduceat(logs.size_a, starts)[logs.cell[first]]
     counts &= np.abs(logs.current_a[first]) > 0.05 * largest_a
     votes = (_DRIFT_VOTES * np.sign((late_v - early_v) * logs.current_a[first]))[counts]
     return first[counts], stop[counts] - 1, votes, np.full(len(votes), np.nan)

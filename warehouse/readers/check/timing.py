@@ -24,8 +24,8 @@ _MOST_REPEATED_SHARE = 0.05
 
 def check_repeated_times(logs: Logs) -> None:
     """Refuse different readings that share their time so often that dropping them is a loss."""
-    is_shared = (logs.time_s[1:] == logs.time_s[:-1]) & logs.runs_on
-    if is_shared.sum() < 2 * FEWEST_ROWS:
+    is_shared = (logs.step_s == 0) & logs.runs_on
+    if np.count_nonzero(is_shared) < 2 * FEWEST_ROWS:
         return
     is_shared &= (np.diff(logs.voltage_v) != 0) | (np.diff(logs.current_a) != 0)
     for cell in np.flatnonzero(np.bincount(logs.cell[1:][is_shared]) >= 2 * FEWEST_ROWS).tolist():

@@ -20,6 +20,7 @@ from fleetgauge.warehouse.readers.values.numbers import as_text
 # and overcharge stay inside, for the alerts to see.
 _LOWEST_SHARE, _HIGHEST_SHARE = 0.4, 1.25
 _OUT_OF_RANGE = "voltage_out_of_range"
+_MICROS_RANGE = [own.timestamp() * 1e6 for own in RANGES["timestamp"]]
 
 
 def voltage_limits(cell_type: CellType) -> tuple[float, float]:
@@ -118,10 +119,7 @@ def _is_plainly_valid(draft: Draft) -> bool:
         if name in RANGES and values.null_count() < len(values):
             low, high = RANGES[name]
             if name == "timestamp":
-                values, low, high = (
-                    values.to_physical(),
-                    *(t.timestamp() * 1e6 for t in (low, high)),
-                )
+                values, (low, high) = values.cast(pl.Int64), _MICROS_RANGE
             # The extremes pass over NaN, but the sum does not.
             has_nan = values.dtype.is_float() and not math.isfinite(values.sum())
             if has_nan or not (low <= values.min() and values.max() <= high):

@@ -33,7 +33,7 @@ def measured(batch: pl.DataFrame, plan: Plan, clock: Clock) -> Draft:
         if column := plan.columns.get(quantity):
             values[name], raw[name] = _measure(batch, plan, quantity, column)
         elif name in DTYPES:
-            values[name] = pl.Series(dtype=pl.Float64).clear(batch.height)
+            values[name] = pl.Series([None], dtype=pl.Float64).new_from_index(0, batch.height)
     if column := plan.columns.get("discharge"):
         charge = values["current_a"], raw["current_a"]
         values["current_a"], raw["current_a"] = _net(

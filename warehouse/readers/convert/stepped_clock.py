@@ -22,7 +22,7 @@ _TOLERANCES = {"current_a": 0.05, "voltage_v": 0.002}
 
 def mark_stepped_clock(draft: Draft, jitter_s: float) -> None:
     """Mark the rows in a span longer than `jitter_s` that their cell logs twice, differently."""
-    time = draft.rows["timestamp"].to_physical()
+    time = draft.rows["timestamp"].cast(pl.Int64)
     if time.is_sorted() or not (time.drop_nulls().diff() < -jitter_s * 1e6).any():
         return
     order, cell, _ = by_cell(draft.rows["cell_id"], draft.cell is not None)

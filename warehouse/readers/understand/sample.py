@@ -31,8 +31,9 @@ class Sample:
         self.doubts: list[Doubt] = []
         self.notes: list[str] = []
         self._rest = table.batches(indices)
-        empty = pl.DataFrame(schema={str(index): pl.String for index in indices})
-        self.first = next(self._rest, empty)
+        if (first := next(self._rest, None)) is None:
+            first = pl.DataFrame(schema={str(index): pl.String for index in indices})
+        self.first = first
 
     def doubt(self, sentence: str, key: str) -> None:
         """Note an assumption for the user."""
