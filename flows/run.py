@@ -23,10 +23,12 @@ from fleetgauge.flows.summary import Failure, RunSummary
 from fleetgauge.schemas.results import checked, dtypes
 from fleetgauge.schemas.settings import Settings
 from fleetgauge.warehouse import bookkeeping, staging
+from fleetgauge.warehouse.copying import Copy
 from fleetgauge.warehouse.database import (
     WRITER_PATIENCE_S,
     BusyError,
     Connection,
+    copying_ahead,
     insert,
     opened,
     transaction,
@@ -71,6 +73,7 @@ class Run:
         self.project, self.runner, self._health = project, runner, health
         self.fingerprints: dict[str, str] = {}
         self.new_alerts = 0
+        self._copy: Copy | None = None
         self._stage: str | None = None
         self._stage_since_s = 0.0
         self.started_at, self._started_s = datetime.now(UTC), time.monotonic()
@@ -81,7 +84,7 @@ class Run:
     def recorded(self, conclusions: Conclusion | None = None) -> Iterator[None]:
         """Do the steps within the block, publish what they staged, then draw the conclusions."""
         self._conclusions = conclusions
-        with self.project.exclusive():
+        with self.project.exclusive(), copying_ahead(self.project) as self._copy:
             self._record("interrupted")  # Which stands only if nothing replaces it.
             try:
                 yield
@@ -142,7 +145,7 @@ class Run:
         """Stage the failed run, so that it reaches `runs` later if it cannot now."""
         vars(error)[_RECORDED] = True
         record = self._record("failed", explain(error))
-        with writing(self.project, 0) as connection:
+        with writing(self.project, 0, ahead=self._copy) as connection:
             with transaction(connection):
                 apply_batches(connection, [record])
             with transaction(connection):
@@ -164,7 +167,7 @@ class Run:
         with ExitStack() as stack:
             with self.stage("publish"):
                 connection = stack.enter_context(
-                    writing(self.project, patience_s, self.summary.notes)
+                    writing(self.project, patience_s, self.summary.notes, self._copy)
                 )
                 is_whole = self._apply_with_health(connection, ready, final=final)
                 bookkeeping.keep_copy(connection, store, self.id)

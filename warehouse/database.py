@@ -7,7 +7,7 @@ import shutil
 import tempfile
 import time
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 from importlib import resources
 from pathlib import Path
 
@@ -19,6 +19,7 @@ from duckdb import DuckDBPyRelation as Relation
 from fleetgauge.errors import FleetgaugeError, is_full_disk
 from fleetgauge.schemas.telemetry import DTYPES, EXTRAS
 from fleetgauge.warehouse import schema
+from fleetgauge.warehouse.copying import Copy
 from fleetgauge.warehouse.damage import DamageError
 from fleetgauge.warehouse.lake.accounts import files_with_quarantine
 from fleetgauge.warehouse.lake.catalog import Catalog
@@ -26,7 +27,7 @@ from fleetgauge.warehouse.lake.judge import NOT_QUARANTINED
 from fleetgauge.warehouse.lake.rules import ACTIVE, with_status
 from fleetgauge.warehouse.lake.upkeep import current_files
 from fleetgauge.warehouse.project import Project
-from fleetgauge.warehouse.store import Store, copy_content, remove_drafts, replacing
+from fleetgauge.warehouse.store import Store, remove_drafts, replacing
 
 # Long enough for a script's short write, and for a night's publishing when one only reads.
 WRITER_PATIENCE_S, READER_PATIENCE_S = 3.0, 15.0
@@ -34,7 +35,9 @@ WRITER_PATIENCE_S, READER_PATIENCE_S = 3.0, 15.0
 PUBLISHING_MEMORY = "640MB"
 # The oldest DuckDB that can open the warehouse. BI tools lag behind DuckDB's own releases.
 STORAGE_VERSION = "v1.4.0"
-LARGE_COPY_BYTES = 2e9
+LARGE_COPY_BYTES, COPIED_AHEAD_BYTES = 2e9, 1e8
+# File systems keep a file's time at least this finely.
+_COARSEST_TIME_S = 2.0
 _LOCKED = re.compile(r"set lock|already attached|another process|already open", re.IGNORECASE)
 _NOT_DAMAGE = re.compile(
     r"permission|read-only file|does not exist|newer version|memory|open files", re.I
@@ -170,18 +173,39 @@ def reading(project: Project, *, with_lake: bool = True) -> Iterator[Connection]
 
 
 @contextmanager
+def copying_ahead(project: Project) -> Iterator[Copy | None]:
+    """Begin the copy that `writing` will need, if a reader has a large warehouse open."""
+    path = project.database_path.resolve()
+    with ExitStack() as stack:
+        ahead = None
+        with suppress(FleetgaugeError, OSError):  # Whatever is wrong, `writing` will meet it too.
+            if path.stat().st_size >= COPIED_AHEAD_BYTES and not _is_free(path):
+                remove_drafts(path)
+                with opened(path, read_only=True):
+                    now = path.stat()
+                    would_show_a_change = time.time() - now.st_mtime > _COARSEST_TIME_S
+                    leaves_room = shutil.disk_usage(path).free > 2 * now.st_size
+                    if would_show_a_change and leaves_room:
+                        ahead = stack.enter_context(closing(Copy(path)))
+        yield ahead
+
+
+@contextmanager
 def writing(
-    project: Project, patience_s: float = WRITER_PATIENCE_S, notes: list[str] | None = None
+    project: Project,
+    patience_s: float = WRITER_PATIENCE_S,
+    notes: list[str] | None = None,
+    ahead: Copy | None = None,
 ) -> Iterator[Connection]:
     """A writable connection to the warehouse, which is created or upgraded as needed.
 
     A reader shuts out DuckDB's writer. While one is there, a copy is written and then takes the
     file's place; the reader keeps what it had until it connects again. `notes` gains a sentence if
-    that copy was large.
+    that copy was large. One that was begun `ahead` is used if the file has not changed since.
     """
     path = project.database_path.resolve()
     is_free = not path.exists() or _is_free(path)
-    with _in_place_or_copied(path, patience_s, is_free) as connection:
+    with _in_place_or_copied(path, patience_s, is_free, ahead) as connection:
         if not is_free and notes is not None and (size := path.stat().st_size) > LARGE_COPY_BYTES:
             notes.append(
                 f"A reader had the warehouse open, so its {size / 1e9:.1f} GB were copied. Close "
@@ -195,31 +219,33 @@ def writing(
 
 
 @contextmanager
-def _in_place_or_copied(path: Path, patience_s: float, is_free: bool) -> Iterator[Connection]:
-    remove_drafts(path)
+def _in_place_or_copied(
+    path: Path, patience_s: float, is_free: bool, ahead: Copy | None
+) -> Iterator[Connection]:
     log = log_of(path)
-    if not path.exists():
-        log.unlink(missing_ok=True)
-        with replacing(path) as draft, _migrated(draft) as connection:
-            yield connection
-    elif is_free:
-        with _migrated(path, patience_s) as connection:
-            yield connection
-    else:
-        # Our own read lock keeps writers out meanwhile. Closing any handle on the file would
-        # drop it, so `original` stays open to the end.
-        with opened(path, read_only=True, patience_s=patience_s), path.open("rb") as original:
-            has_log = log.exists()
-            with replacing(path) as draft:
-                with draft.open("wb") as copy:
-                    copy_content(original, copy)
-                shutil.copymode(path, draft)
-                if has_log:
-                    shutil.copyfile(log, log_of(draft))
-                with _migrated(draft) as connection:
-                    yield connection
-            if has_log:  # Only now does the warehouse hold what the log did.
-                log.unlink(missing_ok=True)
+    with ExitStack() as stack:
+        if not is_free:  # Our own read lock keeps writers out meanwhile.
+            stack.enter_context(opened(path, read_only=True, patience_s=patience_s))
+        if ahead and (is_free or not ahead.is_current()):
+            ahead.abandon()
+            ahead = None
+        if not ahead:
+            remove_drafts(path)
+        if is_free and path.exists():
+            yield stack.enter_context(_migrated(path, patience_s))
+            return
+        if is_free:
+            log.unlink(missing_ok=True)
+        has_log = log.exists()
+        with replacing(path, tidy=False) as draft:
+            if not is_free:
+                (ahead or stack.enter_context(closing(Copy(path)))).move_to(draft)
+            if has_log:
+                shutil.copyfile(log, log_of(draft))
+            with _migrated(draft) as connection:
+                yield connection
+        if has_log:  # Only now does the warehouse hold what the log did.
+            log.unlink(missing_ok=True)
 
 
 def _is_free(path: Path) -> bool:

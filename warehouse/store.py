@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import glob
 import os
-import shutil
 import uuid
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
@@ -180,7 +179,7 @@ def replacing(path: Path, *, tidy: bool = True) -> Iterator[Path]:
     path.parent.mkdir(parents=True, exist_ok=True)
     if tidy:
         remove_drafts(path)
-    draft = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.tmp")
+    draft = draft_of(path)
     try:
         yield draft
         _flush(draft, os.O_RDWR)
@@ -190,16 +189,9 @@ def replacing(path: Path, *, tidy: bool = True) -> Iterator[Path]:
         draft.unlink(missing_ok=True)
 
 
-def copy_content(original: IO[bytes], copy: IO[bytes]) -> None:
-    """Copy a file. On XFS, Btrfs or ZFS the two then share their blocks, which takes no time."""
-    done = 0
-    if hasattr(os, "copy_file_range"):
-        with suppress(OSError):  # Not every file system can. A true fault shows again below.
-            while count := os.copy_file_range(original.fileno(), copy.fileno(), 2**30, done, done):
-                done += count
-    original.seek(done)
-    copy.seek(done)
-    shutil.copyfileobj(original, copy)
+def draft_of(path: Path) -> Path:
+    """A new name for a file that may take the place of `path`."""
+    return path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.tmp")
 
 
 def remove_drafts(path: Path) -> None:

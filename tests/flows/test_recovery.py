@@ -183,7 +183,12 @@ def test_a_second_run_is_refused(project):
     assert "another run is in progress" in outcome.err
 
 
-def test_an_open_reader_keeps_its_view_and_the_night_goes_on(project, undisturbed):
+@pytest.mark.parametrize("copied_ahead_bytes", [0, database.COPIED_AHEAD_BYTES])
+def test_an_open_reader_keeps_its_view_and_the_night_goes_on(
+    project, undisturbed, monkeypatch, copied_ahead_bytes
+):
+    monkeypatch.setattr(database, "COPIED_AHEAD_BYTES", copied_ahead_bytes)
+    os.utime(project / "fleet.duckdb", (1e9, 1e9))
     deliver_second_night(project)
     with analyst(project, read_only=True) as count:
         assert_finished_like(project, undisturbed)
