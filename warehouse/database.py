@@ -261,6 +261,7 @@ def _migrated(path: Path, patience_s: float = 0.0) -> Iterator[Connection]:
     with opened(path, read_only=False, patience_s=patience_s) as connection:
         connection.execute("SET memory_limit = ?", [PUBLISHING_MEMORY])
         connection.execute("SET threads = ?", [min(os.cpu_count() or 1, 4)])
+        connection.execute("SET checkpoint_threshold = '256MB'")  # The one below will do.
         migrate(connection)
         yield connection
         connection.execute("CHECKPOINT")  # Closing does this too, but hides a failure.
