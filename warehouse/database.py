@@ -117,11 +117,6 @@ def rewrite(path: Path, patience_s: float = 0.0) -> None:
         shutil.copymode(path, new)
 
 
-def identifier(name: str) -> str:
-    """A name of a table or schema as SQL writes it."""
-    return '"' + name.replace('"', '""') + '"'
-
-
 def log_of(path: Path) -> Path:
     """DuckDB's write-ahead log, which holds commits that the file itself lacks so far."""
     return path.with_name(f"{path.name}.wal")

@@ -13,7 +13,6 @@ from fleetgauge.warehouse.database import (
     READER_PATIENCE_S,
     Connection,
     attach,
-    identifier,
     log_of,
     migrate,
     opened,
@@ -24,6 +23,7 @@ from fleetgauge.warehouse.database import (
 )
 from fleetgauge.warehouse.lake.catalog import hashed
 from fleetgauge.warehouse.project import Project
+from fleetgauge.warehouse.readers.open.feeds.connections import identifier
 from fleetgauge.warehouse.store import replacing
 
 DAMAGED = ".damaged"
