@@ -12,11 +12,8 @@ from fleetgauge.estimation.pipeline import TypeModel
 from fleetgauge.estimation.results import Estimate, SocTrack
 from fleetgauge.estimation.sensors import check_day
 from fleetgauge.estimation.smoother import compiling
-from fleetgauge.estimation.smoother.backward import smooth
 from fleetgauge.estimation.smoother.blocks import blank_memory, cut_stretches
 from fleetgauge.estimation.smoother.chain import fit_chain
-from fleetgauge.estimation.smoother.fit import FIT
-from fleetgauge.estimation.smoother.stretches import STRETCH
 from fleetgauge.flows.result_rows import EstimatedDays, ResultRows
 from fleetgauge.flows.stages.estimate.track_rows import add_track_rows
 from fleetgauge.flows.stages.estimate.usage_rows import add_usage_rows
@@ -46,4 +43,3 @@ def use_the_other_kernels() -> None:
     days = EstimatedDays(track.rows, job.log, cell_type, TypeModel(job.model), estimate, {}, {})
     for add_rows in (add_track_rows, add_usage_rows):
         add_rows(ResultRows(), days)
-    smooth(np.zeros(0, STRETCH), np.zeros(0, FIT), 1.0)
