@@ -200,7 +200,7 @@ def writing(
     """
     path = project.database_path.resolve()
     is_free = not path.exists() or _is_free(path)
-    with _in_place_or_copied(path, patience_s, is_free, ahead) as connection:
+    with (_in_place if is_free else _copied)(path, patience_s, ahead) as connection:
         if not is_free and notes is not None and (size := path.stat().st_size) > LARGE_COPY_BYTES:
             notes.append(
                 f"A reader had the warehouse open, so its {size / 1e9:.1f} GB were copied. Close "
@@ -214,27 +214,32 @@ def writing(
 
 
 @contextmanager
-def _in_place_or_copied(
-    path: Path, patience_s: float, is_free: bool, ahead: Copy | None
-) -> Iterator[Connection]:
+def _in_place(path: Path, patience_s: float, ahead: Copy | None) -> Iterator[Connection]:
+    if ahead:
+        ahead.abandon()
+    remove_drafts(path)
+    if path.exists():
+        with _migrated(path, patience_s) as connection:
+            yield connection
+    else:
+        log_of(path).unlink(missing_ok=True)
+        with replacing(path) as draft, _migrated(draft) as connection:
+            yield connection
+
+
+@contextmanager
+def _copied(path: Path, patience_s: float, copy: Copy | None) -> Iterator[Connection]:
     log = log_of(path)
-    with ExitStack() as stack:
-        if not is_free:  # Our own read lock keeps writers out meanwhile.
-            stack.enter_context(opened(path, read_only=True, patience_s=patience_s))
-        if ahead and (is_free or not ahead.is_current()):
-            ahead.abandon()
-            ahead = None
-        if not ahead:
+    # Our own read lock keeps writers out meanwhile.
+    with opened(path, read_only=True, patience_s=patience_s), ExitStack() as stack:
+        if not (copy and copy.is_current()):
+            if copy:
+                copy.abandon()
             remove_drafts(path)
-        if is_free and path.exists():
-            yield stack.enter_context(_migrated(path, patience_s))
-            return
-        if is_free:
-            log.unlink(missing_ok=True)
+            copy = stack.enter_context(closing(Copy(path)))
         has_log = log.exists()
         with replacing(path, tidy=False) as draft:
-            if not is_free:
-                (ahead or stack.enter_context(closing(Copy(path)))).move_to(draft)
+            copy.move_to(draft)
             if has_log:
                 shutil.copyfile(log, log_of(draft))
             with _migrated(draft) as connection:

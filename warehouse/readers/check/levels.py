@@ -112,7 +112,7 @@ def check_turn_to_fahrenheit(logs: Logs) -> None:
     if (celsius := logs.temperature_c) is None:
         return
     turns = (celsius[1:] > 65) & (np.abs(celsius[1:] - 1.8 * celsius[:-1] - 32) < 2) & logs.runs_on
-    turns &= np.diff(logs.time_s) <= LONGEST_STEP_S
+    turns &= logs.step_s <= LONGEST_STEP_S
     for row in np.flatnonzero(turns) + 1:
         if np.sum(celsius[row : row + 2 * FEWEST_ROWS] > 60) == 2 * FEWEST_ROWS:
             cell, since = logs.names[int(logs.cell[row])], moment(logs.time_s[row])

@@ -27,7 +27,7 @@ def check_repeated_times(logs: Logs) -> None:
     is_shared = (logs.step_s == 0) & logs.runs_on
     if np.count_nonzero(is_shared) < 2 * FEWEST_ROWS:
         return
-    is_shared &= (np.diff(logs.voltage_v) != 0) | (np.diff(logs.current_a) != 0)
+    is_shared &= (np.diff(logs.voltage_v) != 0) | (logs.jump_a != 0)
     for cell in np.flatnonzero(np.bincount(logs.cell[1:][is_shared]) >= 2 * FEWEST_ROWS).tolist():
         log, rows = logs.one(cell), logs.rows(cell)
         shared, voltage_v = is_shared[rows.start : rows.stop - 1], log.voltage_v
