@@ -77,6 +77,7 @@ CONCLUSIONS: Sequence[Stage[Conclusion]] = (
         inputs=("latest", "soh", "usage_daily"),
         outputs=("health_history", "self_discharge"),
         ledger=FLEET,
+        version=versions.HISTORY,
     ),
     Stage(
         "energy",

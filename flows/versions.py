@@ -14,3 +14,5 @@ ESTIMATION = 1
 METHOD_VERSIONS = dict.fromkeys(METHODS, 1) | {"smoother": 5, "fukf": 2, "ukf": 2}
 # Health is worked out again from the stored evidence. No telemetry is read.
 HEALTH = 3
+# Every period of `health_history` is summed again from the daily results.
+HISTORY = 1

@@ -52,6 +52,7 @@ def apply_batches(
 
 def _clear_redone_days(connection: Connection, evidence: Relation | None) -> None:
     """A day with new `evidence` keeps its row of `soh` until the health model replaces that."""
+    connection.execute(statement("outdate_history").format(redone="redone"))
     for table, schema in TABLES.items():
         if table == "soh" and evidence is not None:
             connection.register("renewed", evidence.select("cell_id", "method", "date"))

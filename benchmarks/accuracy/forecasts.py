@@ -120,7 +120,8 @@ def forecast_inputs(rows: Rows, rated_ah: float) -> tuple[pl.DataFrame, pl.DataF
             [rated_ah],
         )
         run(connection, "latest")
-        run(connection, "stale_history")
+        run(connection, "history_plan", version=1)
+        run(connection, "history_clear")
         append(connection, "health_history", run(connection, "history"))
         chosen = {"method": "smoother", "cell_type": "t", "usable": True}
         periods = run(connection, "forecast_periods", **chosen)

@@ -3,6 +3,7 @@
 import polars as pl
 
 from fleetgauge.estimation.usage.parked import self_discharge
+from fleetgauge.flows import versions
 from fleetgauge.flows.run import Run
 from fleetgauge.warehouse.database import Connection
 from fleetgauge.warehouse.outlook import append, run
@@ -14,7 +15,8 @@ def find_latest(_: Run, connection: Connection) -> list[str]:
 
 
 def update_history(night: Run, connection: Connection) -> list[str]:
-    run(connection, "stale_history")
+    run(connection, "history_plan", version=versions.HISTORY)
+    run(connection, "history_clear")
     append(connection, "health_history", run(connection, "history"), night.id)
     parked = run(connection, "self_discharge")
     means = parked.select("parked_days", "rests", "loss", "drain", "soc_std").cast(pl.Float64)

@@ -67,6 +67,9 @@ TABLES = {
         mean_load_spread_v=c.SIZE.or_null("The mean of usage_daily.load_spread_v, V."),
         last_odometer_km=c.SIZE.or_null("The odometer at the end of the period, km."),
         highest_c_rate=c.SIZE.or_null("The highest current of its cycles, a C-rate."),
+        fingerprint=c.CHECKSUM.or_null(
+            "A hash of how it was summed; null once one of its days, or an earlier one, has changed."
+        ),
     ),
     "self_discharge": c.table(
         "The fall of SOC over days of unbroken rest, for each quarter that has such days.",

@@ -8,7 +8,7 @@ import polars as pl
 
 from fleetgauge import flows
 from fleetgauge.flows.night import LAST, conclude
-from fleetgauge.warehouse.database import insert, writing
+from fleetgauge.warehouse.database import insert, statement, writing
 from fleetgauge.warehouse.project import Project
 
 FIRST_DAY = date(2024, 1, 1)
@@ -75,6 +75,9 @@ class MadeUp:
                     f"DELETE FROM {table} WHERE cell_id = ? AND date >= ?", [cell_id, days[0]]
                 )
                 insert(connection, table, keys.with_columns(**own))
+            connection.register("redone", keys.head(1).rename({"date": "first_date"}))
+            connection.execute("SET VARIABLE earliest = ?", [days[0]])
+            connection.execute(statement("outdate_history").format(redone="redone"))
             connection.execute("DELETE FROM cells WHERE cell_id = ?", [cell_id])
             connection.execute(
                 "INSERT INTO cells BY NAME SELECT cell_id, 't' AS cell_type, ? AS pack_id, "

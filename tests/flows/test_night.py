@@ -2,11 +2,13 @@
 
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
-from fleetgauge.flows import night
+from fleetgauge.flows import night, run, versions
 from fleetgauge.flows.stages import forecasts
 from fleetgauge.schemas.results import TABLES
+from tests.flows.made_up import MadeUp
 from tests.flows.projects import deliver_days, edit_settings, refresh, value
 
 FLEET_WIDE = ["test plan", "history", "energy", "forecasts", "alerts"]
@@ -18,9 +20,9 @@ def ran(monkeypatch):
     names = []
 
     def watched(stage):
-        def work(run, connection):
+        def work(own, connection):
             names.extend([stage.name] * (stage.name in FLEET_WIDE))
-            return stage.work(run, connection)
+            return stage.work(own, connection)
 
         return replace(stage, work=work)
 
@@ -68,3 +70,24 @@ def test_a_failed_forecast_delays_no_alert_and_is_tried_again(project, ran, monk
     assert ran == FLEET_WIDE
     assert refresh(project).status == "done"
     assert ran == [*FLEET_WIDE, "forecasts"]
+
+
+def test_history_follows_redone_days_after_the_clock_was_set_back(project, monkeypatch):
+    before = value(project, "SELECT sum(full_cycles) FROM health_history")
+    monkeypatch.setattr(run, "_run_id", lambda _: "19990101T000000000-0000")
+    edit_settings(project, "[cell_types", "soc_interval_s = 7200\n[cell_types")
+    refresh(project)
+    within_days = value(project, "SELECT sum(full_cycles) FROM usage_daily")
+    after = value(project, "SELECT sum(full_cycles) FROM health_history")
+    assert within_days <= after != before
+    assert value(project, "SELECT max(run_id) FROM health_history").startswith("1999")
+
+
+def test_a_new_version_of_history_sums_every_period_again(tmp_path, monkeypatch):
+    made = MadeUp(tmp_path).put("a", np.ones(40))
+    made.conclude()
+    made.put("a", [1.0], 40).conclude()
+    assert made.sql("SELECT count(DISTINCT run_id) FROM health_history").item() == 2
+    monkeypatch.setattr(versions, "HISTORY", 99)
+    made.put("a", [1.0], 41).conclude()
+    assert made.sql("SELECT count(DISTINCT run_id) FROM health_history").item() == 1

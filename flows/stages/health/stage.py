@@ -145,6 +145,7 @@ def _update(own: TypeEvidence, wanted: pl.DataFrame, run_id: str) -> list[str]:
     )
     connection.register("wanted", cleared)
     connection.execute(statement("health_clear"))
+    connection.execute(statement("outdate_history").format(redone="wanted"))
     for table, new in {
         "soh": made.soh_rows(rows, columns),
         "capacity_tests": made.capacity_test_rows(own, rows, days),

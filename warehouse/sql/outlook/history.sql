@@ -93,7 +93,7 @@ overnight AS (
     GROUP BY ALL
 )
 SELECT
-    cell_id, method, start_date, period_days,
+    cell_id, method, start_date, period_days, fingerprint,
     least(first_date, first_used) AS first_date,
     greatest(last_date, last_used) AS last_date,
     coalesce(days, 0) AS days,
