@@ -6,7 +6,10 @@ import numpy as np
 
 from fleetgauge.estimation.cell_model import CellModel
 from fleetgauge.estimation.smoother.bench import PULSE_S
-from fleetgauge.estimation.telemetry import Floats
+from fleetgauge.estimation.telemetry import Flags, Floats
+
+# With no stated limit, a power is given only up to this many times the highest logged current.
+FURTHEST_LOAD = 6.0
 
 
 class Pulses(NamedTuple):
@@ -23,6 +26,9 @@ class Pulses(NamedTuple):
 
     def current_a(self, ohms: Floats) -> Floats:
         return np.clip((self.ocv_v - self.min_voltage_v) / (self.factor * ohms), 0, self.limit_a)
+
+    def is_far_beyond(self, ohms: Floats, highest_a: Floats) -> Flags:
+        return self.current_a(ohms) > FURTHEST_LOAD * highest_a
 
     def power_w(self, ohms: Floats, current_a: Floats | None = None) -> Floats:
         """At this current, or else at the highest that the limits allow."""

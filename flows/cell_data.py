@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields
-from datetime import UTC, datetime, timedelta
+from datetime import datetime
 from fnmatch import fnmatchcase
 
 import numpy as np
@@ -11,6 +11,7 @@ import polars as pl
 from fleetgauge.errors import FleetgaugeError
 from fleetgauge.estimation.pipeline import TypeModel
 from fleetgauge.estimation.telemetry import CellSpec, Floats, Integers, Telemetry, read_only
+from fleetgauge.flows.requests import microseconds
 from fleetgauge.schemas.cell_type import CellType
 from fleetgauge.schemas.settings import Settings
 from fleetgauge.schemas.telemetry import EXTRAS
@@ -24,7 +25,6 @@ from fleetgauge.warehouse.store import Store
 
 NO_TYPE = "it matches no cell type; add it to the `cells` of one in fleet.toml"
 NO_VOLTAGE = "its log has only power and SOC; give its cell type a rated_energy_wh in fleet.toml"
-_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 
 @dataclass(frozen=True)
@@ -157,6 +157,5 @@ def _with_voltage(days: Sequence[dict[str, Array]]) -> Sequence[dict[str, Array]
 
 
 def _microseconds(since: datetime | None, until: datetime | None) -> tuple[int, int]:
-    first = since or datetime.min.replace(tzinfo=UTC)
-    last = until or datetime.max.replace(tzinfo=UTC)
-    return (first - _EPOCH) // timedelta.resolution, (last - _EPOCH) // timedelta.resolution
+    first, last = microseconds(since), microseconds(until)
+    return -(2**63) if first is None else first, 2**63 - 1 if last is None else last

@@ -26,6 +26,8 @@ BLUR, END_BLUR, BLUR_STD = 0.04, 0.01, 0.05
 FLOOR, SHARE, SHARE_PER_C_RATE = 0.003, 0.05, 0.6
 TOLD_APART_STD = 0.03  # A mode that is less sure than this is not given.
 OTHER_RATE = 2.5  # A curve whose current differs by more than this factor is not comparable.
+YOUNG_SHARE = 0.95  # Losses count from a curve with at least this share of a young cell's capacity.
+CURVES_AT_ONCE = 1000  # Bounds the memory of a fit.
 ITERATIONS, LARGEST_STEP, DIFFERENCE = 15, 0.03, 1e-3
 # Where each fit starts: the positive and the negative electrode's loss, as shares of the fade.
 STARTS = ((0.3, 0.3), (1.0, 1.0), (0.3, 1.3))
@@ -44,6 +46,9 @@ class YoungCurve:
     @classmethod
     def fit(cls, chemistry: str, curve: Floats, c_rate: float) -> "YoungCurve":
         return cls(fit_electrodes(chemistry, _STEPS, curve[1:]), curve[0], c_rate)
+
+    def is_young(self, rated_ah: float, log_level_ah: float) -> bool:
+        return bool(self.charge * rated_ah >= YOUNG_SHARE * np.exp(log_level_ah))
 
     def depths(self, curves: Floats) -> Floats:
         return curves[:, :1] / self.charge * _STEPS
@@ -74,7 +79,8 @@ class YoungCurve:
 
     def modes(self, curves: Floats, c_rates: Floats) -> tuple[Floats, Floats]:
         """Each curve's three losses and their errors; NaN where it cannot tell them apart."""
-        fitted, std = self.fitted(curves)
+        parts = np.split(curves, range(CURVES_AT_ONCE, len(curves), CURVES_AT_ONCE))
+        fitted, std = map(np.concatenate, zip(*map(self.fitted, parts), strict=True))
         fade = np.abs(1 - curves[:, :1] / self.charge)
         std = np.hypot(std[:, :3], FLOOR + fade * (SHARE + SHARE_PER_C_RATE * abs(self.c_rate)))
         ratio = c_rates[:, None] / self.c_rate

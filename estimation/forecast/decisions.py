@@ -1,12 +1,31 @@
-"""What follows from an outlook: how many cells will wear out, and each warranty's status."""
+"""What follows from an outlook: when cells will wear out, and each warranty's status."""
 
 import numpy as np
 from scipy.special import ndtr
 
-from fleetgauge.estimation.forecast.outlook import INTERVAL_SIGMAS, Outlook
-from fleetgauge.estimation.telemetry import Flags, Floats
+from fleetgauge.estimation.forecast.outlook import HORIZON_DAYS, INTERVAL_SIGMAS, Outlook
+from fleetgauge.estimation.telemetry import DAYS_PER_MONTH, Flags, Floats
 
 CLAIM_DUE, AT_RISK = 0.95, 0.5  # The probabilities from which a cell has these statuses.
+
+
+@np.errstate(divide="ignore", invalid="ignore", over="ignore")
+def end_of_life(outlook: Outlook, floor: float) -> tuple[dict[str, Floats], np.ndarray]:
+    """Each cell's figures, or the reason that it has none. Dates count from its last day."""
+    days, earliest, latest = outlook.days_until(floor)
+    reason = np.select(
+        [outlook.level <= floor, days > HORIZON_DAYS],
+        ["already at the end of life", "over 30 years away at this pace"],
+        outlook.reason.astype(str),
+    )
+    figures = {
+        "end_of_life_date": days,
+        "earliest_date": earliest,
+        "latest_date": np.minimum(latest, HORIZON_DAYS),
+        "fade_per_month": DAYS_PER_MONTH * (outlook.level - floor) / days,
+        "siblings": outlook.siblings,
+    }
+    return {name: np.where(reason == "", own, np.nan) for name, own in figures.items()}, reason
 
 
 def replacements(outlook: Outlook, floor: float, ahead: Floats) -> dict[str, Floats | int]:

@@ -20,8 +20,6 @@ from fleetgauge.warehouse.outlook import replace, run
 
 _PACK = ("pack_id", "method")
 _POWER_SOCS = {"power_w": 0.5, "power_at_80_w": 0.8, "power_at_20_w": 0.2}
-# With no stated limit, a power is given only up to this many times the highest logged current.
-FURTHEST_LOAD = 6.0
 _NO_LIMIT = "power: it is far beyond any logged load, so set the type's limits.max_discharge_c_rate"
 
 
@@ -58,9 +56,9 @@ def _with_powers(
     cell_type, half, series = settings.cell_types[name], pulses[name]["power_w"], cells["series"][0]
     ohms = half.ohms(cells["power_w"].to_numpy() / series)
     powers = {column: series * own.power_w(ohms) for column, own in pulses[name].items()}
-    c_rate = pl.lit(pl.Series(half.current_a(ohms) / cell_type.rated_capacity_ah, nan_to_null=True))
     is_stated = "max_discharge_c_rate" in cell_type.limits.model_fields_set
-    is_far = (c_rate > FURTHEST_LOAD * pl.col("highest_c_rate")).fill_null(False) & (not is_stated)
+    highest_a = cells["highest_c_rate"].cast(float).to_numpy() * cell_type.rated_capacity_ah
+    is_far = pl.lit(pl.Series(half.is_far_beyond(ohms, highest_a) & (not is_stated)))
     return cells.with_columns(**powers).with_columns(
         pl.when(~is_far).then(pl.col(*powers, "power_std_w")),
         reason=pl.concat_str(

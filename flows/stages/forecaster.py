@@ -1,24 +1,19 @@
 """Each cell type's outlook, from its rows of `health_history`."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 
-import numpy as np
 import polars as pl
 
-from fleetgauge.estimation.forecast.lives import Lives, waits
-from fleetgauge.estimation.forecast.model import forecast
+from fleetgauge.estimation.forecast.cell_type import type_outlook
 from fleetgauge.estimation.forecast.outlook import Outlook
-from fleetgauge.estimation.forecast.pace import Histories
-from fleetgauge.estimation.telemetry import CellSpec, Floats, Integers
-from fleetgauge.estimation.trends import LEAST_OWN_STD
+from fleetgauge.estimation.telemetry import CellSpec, Integers
 from fleetgauge.flows.cell_data import spec_of
+from fleetgauge.flows.stages.trends import as_floats
 from fleetgauge.schemas.alert_settings import AlertSettings, Basis
 from fleetgauge.schemas.settings import Settings
 from fleetgauge.warehouse.database import Connection
 from fleetgauge.warehouse.outlook import run
-
-LEAST_DAYS = 4  # However many cycles they hold, fewer days give no line.
 
 
 @dataclass(frozen=True)
@@ -68,35 +63,5 @@ def forecast_type(
     measured = periods.with_columns(cycles.cum_sum().over("place") - cycles / 2).filter(
         pl.col("measured_days") > 0, pl.col("level").is_not_null()
     )
-    counts = np.bincount(measured["place"], minlength=len(cells))[:, None]
-    columns = np.arange(max(counts.max(), 1))
-    # Each cell's row of the table repeats its last period. A cell with none gets a row of zeros.
-    rows = np.cumsum(counts)[:, None] - counts + np.minimum(columns, counts - 1)
-    rows = np.where(counts > 0, rows, len(measured))
-
-    def table(name: str) -> Floats:
-        return np.append(measured[name].to_physical().cast(float).to_numpy(), 0.0)[rows]
-
-    weight = table("measured_days") * (columns < counts)
-    own_std = (weight * table("own_std")).sum(axis=1) / np.maximum(weight.sum(axis=1), 1)
-    lives = Lives(*(cells[field.name].cast(float).to_numpy() for field in fields(Lives)))
-    by_life = waits(lives, spec, settings.min_history_days)
-    has_level = cells["informed"].to_numpy() | np.isfinite(by_life.log_days[:, 0])
-    histories = Histories(
-        table("day"),
-        table("cycles"),
-        table("level"),
-        weight,
-        np.where(has_level, cells["level_now"].cast(float).to_numpy(), np.nan),
-        cells["level_std"].to_numpy(),
-        np.maximum(own_std, LEAST_OWN_STD),
-    )
-    days = table("last_date")[:, -1] - table("first_date")[:, 0]
-    cycled = (np.ptp(histories.cycles, axis=1) >= settings.min_history_cycles) & (
-        days >= LEAST_DAYS
-    )
-    too_short = (
-        f"under {settings.min_history_days:g} days and {settings.min_history_cycles:g} cycles "
-        "of history, too few older siblings, and no in_service_date"
-    )
-    return forecast(histories, (days >= settings.min_history_days) | cycled, too_short, by_life)
+    least = settings.min_history_days, settings.min_history_cycles
+    return type_outlook(as_floats(cells), as_floats(measured), spec, *least)

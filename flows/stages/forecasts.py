@@ -5,9 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 import polars as pl
 
-from fleetgauge.estimation.forecast.decisions import replacements
-from fleetgauge.estimation.forecast.outlook import HORIZON_DAYS
-from fleetgauge.estimation.telemetry import DAYS_PER_MONTH, Floats
+from fleetgauge.estimation.forecast.decisions import end_of_life, replacements
+from fleetgauge.estimation.telemetry import Floats
 from fleetgauge.flows.run import Run
 from fleetgauge.flows.stages.forecaster import Forecaster, TypeForecast
 from fleetgauge.flows.stages.warranties import update_warranties
@@ -39,24 +38,10 @@ def _dates(days: Floats) -> pl.Series:
 
 
 def _end_of_life(own: TypeForecast, floor: float) -> pl.DataFrame:
-    outlook = own.outlook
-    days, earliest, latest = outlook.days_until(floor)
-    reason = np.select(
-        [outlook.level <= floor, days > HORIZON_DAYS],
-        ["already at the end of life", "over 30 years away at this pace"],
-        outlook.reason.astype(str),
-    )
-    day = np.where(reason == "", own.day, np.nan)
-    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-        pace = 0 * day + DAYS_PER_MONTH * (outlook.level - floor) / days
+    figures, reason = end_of_life(own.outlook, floor)
+    dates = {name: _dates(own.day + figures[name]) for name in figures if name.endswith("_date")}
     return own.cells.with_columns(
-        end_of_life_soh=floor,
-        end_of_life_date=_dates(day + days),
-        earliest_date=_dates(day + earliest),
-        latest_date=_dates(day + np.minimum(latest, HORIZON_DAYS)),
-        fade_per_month=pace,
-        siblings=0 * day + outlook.siblings,
-        reason=pl.Series(reason).replace("", None),
+        **figures | dates, end_of_life_soh=floor, reason=pl.Series(reason).replace("", None)
     )
 
 

@@ -24,12 +24,18 @@ def compare_packs(connection: Connection) -> None:
     run(connection, "leaks", found=_by_cell(pack_leaks, days, "cell_id", "method", "in_string"))
 
 
+def as_floats(rows: pl.DataFrame) -> dict[str, Floats]:
+    """The columns that are not text, as estimation takes them. Dates count days from 1970."""
+    return {
+        own.name: own.to_physical().cast(float).to_numpy() for own in rows if own.dtype != pl.String
+    }
+
+
 def _by_cell(
     estimator: Callable[..., dict[str, Floats]], rows: pl.DataFrame, *keys: str
 ) -> pl.DataFrame:
     """Give an estimator the other columns of sorted rows. Its `last_day` becomes `date`."""
     cells = Groups(rows.select(pl.struct(keys).rle_id().cast(int)).to_series().to_numpy())
-    columns = {own.name: own.to_physical().cast(float).to_numpy() for own in rows.drop(keys)}
-    figures = pl.DataFrame(estimator(cells, **columns), nan_to_null=True)
+    figures = pl.DataFrame(estimator(cells, **as_floats(rows.drop(keys))), nan_to_null=True)
     date = pl.col("last_day").cast(pl.Int32).cast(pl.Date)
     return rows.select(keys)[cells.starts].hstack(figures).with_columns(date=date)

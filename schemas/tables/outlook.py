@@ -68,7 +68,7 @@ TABLES = {
         last_odometer_km=c.SIZE.or_null("The odometer at the end of the period, km."),
         highest_c_rate=c.SIZE.or_null("The highest current of its cycles, a C-rate."),
         fingerprint=c.CHECKSUM.or_null(
-            "A hash of how it was summed; null once one of its days, or an earlier one, has changed."
+            "A hash of how it was summed; null once a day up to its last has changed."
         ),
     ),
     "self_discharge": c.table(

@@ -14,11 +14,11 @@ from fleetgauge.estimation.electrodes.modes import YoungCurve, youngest
 from fleetgauge.estimation.evidence import read_evidence
 from fleetgauge.estimation.health.ageing import Ageing
 from fleetgauge.estimation.health.days import Days
+from fleetgauge.estimation.health.references import as_standard_tests, weight_of_tests
 from fleetgauge.estimation.parameters import PARAMETERS
 from fleetgauge.estimation.pipeline import TypeModel
 from fleetgauge.estimation.smoother import SMOOTHER
 from fleetgauge.estimation.smoother.bench import Bench
-from fleetgauge.estimation.smoother.whole_runs import CONVERSION_DOUBT
 from fleetgauge.estimation.telemetry import CellSpec, Floats
 from fleetgauge.estimation.type_modes import TypeModes
 from fleetgauge.flows import versions
@@ -34,8 +34,6 @@ SAMPLE = {"cells": 24, "few": 6}  # See health_sample.sql.
 # A type is learnt anew once its days, or its tests, have grown by these factors, and when a swing
 # first tells its capacity to within each of these errors.
 DAYS_GROWTH, TESTS_GROWTH, SWING_STDS = 1.25, 1.1, (0.1, 0.05, 0.025)
-REFERENCE_STD = 0.005  # Of a reference test that states no error, relative.
-STD_PER_DAY = 0.0003  # Added for each day between a test and the telemetry that takes it in.
 
 
 @dataclass(frozen=True)
@@ -62,27 +60,22 @@ class TypeEvidence:
     def references(self) -> pl.DataFrame:
         """The members' reference tests as standard tests, with logarithms `value` and `std`."""
         tests = self.given.join(self.members, on="cell_id", how="semi")
-        bench = Bench(self.model, self.spec)
-        step = pl.Series(
-            [bench.to_standard(*row) for row in tests["c_rate", "temperature_c"].rows()],
-            dtype=pl.Float64,
+        value, std = as_standard_tests(
+            Bench(self.model, self.spec),
+            tests["capacity_ah"].to_numpy(),
+            tests["std_ah"].to_numpy(),
+            tests["c_rate", "temperature_c"].rows(),
         )
-        std = (pl.col("std_ah") / pl.col("capacity_ah")).fill_null(REFERENCE_STD)
-        return tests.select(
-            "cell_id",
-            "timestamp",
-            "date",
-            value=pl.col("capacity_ah").log() + step,
-            std=(std**2 + pl.lit(CONVERSION_DOUBT * step) ** 2).sqrt(),
-        )
+        return tests["cell_id", "timestamp", "date"].with_columns(value=value, std=std)
 
     @cached_property
     def referenced(self) -> pl.DataFrame:
         """One weighted reference test for each day that takes any in."""
-        apart = (pl.col("date") - pl.col("timestamp").dt.date()).dt.total_days()
-        weight = 1 / (pl.col("std") ** 2 + (STD_PER_DAY * apart) ** 2)
+        tests, weight = self.references, pl.col("weight")
+        apart = (tests["date"] - tests["timestamp"].dt.date()).dt.total_days().to_numpy()
         return (
-            self.references.group_by("cell_id", "date")
+            tests.with_columns(weight=weight_of_tests(tests["std"].to_numpy(), apart))
+            .group_by("cell_id", "date")
             .agg(
                 reference=(weight * pl.col("value")).sum() / weight.sum(),
                 reference_std=weight.max() ** -0.5,

@@ -25,9 +25,6 @@ VOLTAGE_LEAP = (
     "At rest its voltage leapt to {:.2f} times what it was, so the days since are not used for "
     "health. Check the voltage sensor, and whether the number of cells in `series` has changed."
 )
-# Degradation modes count from a curve that has at least this share of a young cell's capacity.
-YOUNG_SHARE = 0.95
-_MODES_AT_ONCE = 1000
 
 
 def soh_rows(rows: pl.DataFrame, columns: dict[str, np.ndarray]) -> pl.DataFrame:
@@ -72,16 +69,12 @@ def mode_rows(
     losses, stds, is_own = own.modes.losses(done, wanted)
     basis = np.where(is_own, "cell", "type").astype(object)
     slow = np.flatnonzero(rows["slow_curve"].is_not_null().to_numpy())
-    young_ah = YOUNG_SHARE * np.exp(own.ageing.level.value)
-    if len(slow) and own.young_curve.charge * own.spec.rated_capacity_ah < young_ah:
-        slow = slow[:0]  # No young cell has given a slow curve, so there is nothing to count from.
-    for start in range(0, len(slow), _MODES_AT_ONCE):
-        part = slow[start : start + _MODES_AT_ONCE]
-        c_rates = days.evidence["slow_c_rate"][wanted[part]]
-        found, found_std = own.young_curve.modes(slow_curves(rows[part]), c_rates)
+    if len(slow) and own.young_curve.is_young(own.spec.rated_capacity_ah, own.ageing.level.value):
+        c_rates = days.evidence["slow_c_rate"][wanted[slow]]
+        found, found_std = own.young_curve.modes(slow_curves(rows[slow]), c_rates)
         told = np.isfinite(found).any(axis=1)
-        losses[part[told]], stds[part[told]] = found[told], found_std[told]
-        basis[part[told]] = "slow_curve"
+        losses[slow[told]], stds[slow[told]] = found[told], found_std[told]
+        basis[slow[told]] = "slow_curve"
     told = stds < TOLD_APART_STD
     columns = pl.DataFrame(
         np.where(np.tile(told, 2), np.hstack([losses, stds]), np.nan),
