@@ -87,6 +87,13 @@ def test_a_reference_test_settles_soh_its_history_and_the_warranty(tmp_path):
     assert anchor.endswith("+capacity_test")
 
 
+def test_a_reference_test_reaches_the_periods_that_forecasts_read(tmp_path):
+    run(tmp_path, a=days(range(12), capacity_ah=9.08))
+    run(tmp_path, with_tests(tmp_path, "a,2025-01-07,9.02"))
+    periods = fleetgauge.sql("SELECT soh FROM health_history ORDER BY last_date", tmp_path)
+    assert periods["soh"].to_list() == pytest.approx(history(tmp_path)["soh"].to_list(), abs=1e-6)
+
+
 def test_tested_siblings_narrow_the_others(tmp_path):
     logs = {name: days(range(5), capacity_ah=9.0, seed=n) for n, name in enumerate("abcd")}
     run(tmp_path, **logs)
