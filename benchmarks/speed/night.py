@@ -8,6 +8,7 @@ machine, since the ratios are by the clock.
 """
 
 import argparse
+import compileall
 import os
 import shutil
 import subprocess
@@ -82,6 +83,9 @@ class Bench:
     """A folder of incoming files, and fresh projects that read it and already have a model."""
 
     def __init__(self, folder: Path, fleet: ModuleType) -> None:
+        # An installed release has its bytecode. A checkout may be set not to keep it.
+        for package in Path(fleetgauge.__file__).parent.iterdir():
+            compileall.compile_dir(package, quiet=2)
         self.cell_day = fleet.cell_day
         self.incoming, self._learnt = folder / "incoming", folder / "learnt"
         self._project = folder / "project"
